@@ -1,0 +1,3 @@
+"""What every topic shares. Its public names are exported by ``relbench`` itself."""
+
+__all__: list[str] = []

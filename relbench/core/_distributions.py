@@ -1,0 +1,353 @@
+"""Laws of lives and repair times.
+
+Each law gives its distribution function F, the survival function 1 - F without cancellation,
+the density, the inverses of both, and fast random variates. A frozen continuous law of
+``scipy.stats`` is accepted wherever one of these is.
+"""
+
+import dataclasses
+import inspect
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from relbench.core import _checks as check
+from relbench.core._checks import Array
+from relbench.core._errors import InputError, suggest
+
+
+class Distribution(ABC):
+    """The law of a duration. ``mean`` and ``sd`` are its first two moments."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def mean(self) -> float: ...
+        @property
+        def sd(self) -> float: ...
+
+    @abstractmethod
+    def cdf(self, t: ArrayLike) -> Array:
+        """P(T <= t)."""
+
+    @abstractmethod
+    def sf(self, t: ArrayLike) -> Array:
+        """P(T > t)."""
+
+    @abstractmethod
+    def pdf(self, t: ArrayLike) -> Array:
+        """The density at t."""
+
+    @abstractmethod
+    def ppf(self, p: ArrayLike) -> Array:
+        """The time at which ``cdf`` reaches p."""
+
+    @abstractmethod
+    def isf(self, p: ArrayLike) -> Array:
+        """The time at which ``sf`` falls to p."""
+
+    @abstractmethod
+    def _fill(self, rng: np.random.Generator, out: Array) -> None:
+        """Overwrite a contiguous array with variates."""
+
+    def sample(self, size: int, *, seed: int | np.random.Generator | None = None) -> Array:
+        """Draw ``size`` independent variates."""
+        out = np.empty(check.count("size", size, least=0))
+        self._fill(np.random.default_rng(seed), out)
+        return out
+
+    def __str__(self) -> str:
+        if type(self) not in FAMILIES.values():
+            return repr(self)
+        values = ", ".join(f"{name}={value:g}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({values})"
+
+    def _require(self, **checks: Callable[[str, Any], float]) -> None:
+        for name, clean in checks.items():
+            object.__setattr__(self, name, clean(name, getattr(self, name)))
+
+
+def _from_zero(t: ArrayLike) -> Array:
+    return np.maximum(np.asarray(t, dtype=float), 0.0)
+
+
+def _fill_exponential(rng: np.random.Generator, out: Array) -> None:
+    """By inversion: with vectorised logarithms this is faster than NumPy's ziggurat."""
+    rng.random(out=out)
+    out += 1e-300  # keeps an exact 0 from the logarithm
+    np.log(out, out=out)
+    np.negative(out, out=out)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weibull(Distribution):
+    """P(T > t) = exp(-(t / scale) ** shape)."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._require(shape=check.positive, scale=check.positive)
+
+    @property
+    def mean(self) -> float:
+        return self.scale * float(special.gamma(1 + 1 / self.shape))
+
+    @property
+    def sd(self) -> float:
+        first, second = special.gammaln([1 + 1 / self.shape, 1 + 2 / self.shape])
+        return self.mean * math.sqrt(max(special.expm1(second - 2 * first), 0.0))
+
+    def _hazard(self, t: ArrayLike) -> Array:
+        with np.errstate(over="ignore"):
+            return (_from_zero(t) / self.scale) ** self.shape
+
+    def cdf(self, t: ArrayLike) -> Array:
+        return -np.expm1(-self._hazard(t))
+
+    def sf(self, t: ArrayLike) -> Array:
+        return np.exp(-self._hazard(t))
+
+    def pdf(self, t: ArrayLike) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            rise = np.minimum((_from_zero(t) / self.scale) ** (self.shape - 1), 1e300)
+        return self.sf(t) * (np.asarray(t) >= 0) * rise * (self.shape / self.scale)
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return self.scale * (-special.log1p(-np.asarray(p))) ** (1 / self.shape)
+
+    def isf(self, p: ArrayLike) -> Array:
+        return self.scale * (-special.xlogy(1, p)) ** (1 / self.shape)
+
+    def _fill(self, rng: np.random.Generator, out: Array) -> None:
+        _fill_exponential(rng, out)
+        with np.errstate(divide="ignore", over="ignore"):
+            np.log(out, out=out)  # log and exp together are faster than power
+            out *= 1 / self.shape
+            np.exp(out, out=out)
+            out *= self.scale
+
+
+@dataclass(frozen=True, init=False)
+class Exponential(Distribution):
+    """A constant hazard. Give either the ``mean`` or the ``rate``."""
+
+    mean: float
+
+    def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
+        if (mean is None) == (rate is None):
+            raise InputError("an exponential law takes either mean or rate")
+        value = mean if rate is None else 1 / check.positive("rate", rate)
+        object.__setattr__(self, "mean", check.positive("mean", value))
+
+    @property
+    def rate(self) -> float:
+        return 1 / self.mean
+
+    @property
+    def sd(self) -> float:
+        return self.mean
+
+    def cdf(self, t: ArrayLike) -> Array:
+        return -np.expm1(-_from_zero(t) / self.mean)
+
+    def sf(self, t: ArrayLike) -> Array:
+        return np.exp(-_from_zero(t) / self.mean)
+
+    def pdf(self, t: ArrayLike) -> Array:
+        return self.sf(t) * (np.asarray(t) >= 0) / self.mean
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return -self.mean * special.log1p(-np.asarray(p))
+
+    def isf(self, p: ArrayLike) -> Array:
+        return -self.mean * special.xlogy(1, p)
+
+    def _fill(self, rng: np.random.Generator, out: Array) -> None:
+        _fill_exponential(rng, out)
+        out *= self.mean
+
+
+@dataclass(frozen=True, kw_only=True)
+class Normal(Distribution):
+    """The normal law. As a life or repair time in a system, it is truncated at zero."""
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        self._require(mean=check.number, sd=check.positive)
+
+    def _score(self, t: ArrayLike) -> Array:
+        return (np.asarray(t, dtype=float) - self.mean) / self.sd
+
+    def cdf(self, t: ArrayLike) -> Array:
+        return special.ndtr(self._score(t))
+
+    def sf(self, t: ArrayLike) -> Array:
+        return special.ndtr(-self._score(t))
+
+    def pdf(self, t: ArrayLike) -> Array:
+        return np.exp(-0.5 * self._score(t) ** 2) / (self.sd * math.sqrt(math.tau))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return self.mean + self.sd * special.ndtri(p)
+
+    def isf(self, p: ArrayLike) -> Array:
+        return self.mean - self.sd * special.ndtri(p)
+
+    def _fill(self, rng: np.random.Generator, out: Array) -> None:
+        out[:] = rng.normal(self.mean, self.sd, out.size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lognormal(Distribution):
+    """ln T is normal, with mean ``mu`` and standard deviation ``sigma``."""
+
+    mu: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        self._require(mu=check.number, sigma=check.positive)
+
+    @property
+    def mean(self) -> float:
+        exponent = self.mu + self.sigma * self.sigma / 2
+        return math.exp(exponent) if exponent < 709 else math.inf
+
+    @property
+    def sd(self) -> float:
+        return self.mean * math.sqrt(special.expm1(self.sigma * self.sigma))
+
+    def _score(self, t: ArrayLike) -> Array:
+        with np.errstate(divide="ignore"):
+            return (np.log(_from_zero(t)) - self.mu) / self.sigma
+
+    def cdf(self, t: ArrayLike) -> Array:
+        return special.ndtr(self._score(t))
+
+    def sf(self, t: ArrayLike) -> Array:
+        return special.ndtr(-self._score(t))
+
+    def pdf(self, t: ArrayLike) -> Array:
+        spread = np.maximum(t, 1e-300) * self.sigma * math.sqrt(math.tau)
+        return np.exp(-0.5 * self._score(t) ** 2) / spread
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return np.exp(self.mu + self.sigma * special.ndtri(p))
+
+    def isf(self, p: ArrayLike) -> Array:
+        return np.exp(self.mu - self.sigma * special.ndtri(p))
+
+    def _fill(self, rng: np.random.Generator, out: Array) -> None:
+        np.exp(rng.normal(self.mu, self.sigma, out.size), out=out)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gamma(Distribution):
+    """The gamma law, with mean ``shape * scale``."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._require(shape=check.positive, scale=check.positive)
+
+    @property
+    def mean(self) -> float:
+        return self.shape * self.scale
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.shape) * self.scale
+
+    def cdf(self, t: ArrayLike) -> Array:
+        return special.gammainc(self.shape, _from_zero(t) / self.scale)
+
+    def sf(self, t: ArrayLike) -> Array:
+        return special.gammaincc(self.shape, _from_zero(t) / self.scale)
+
+    def pdf(self, t: ArrayLike) -> Array:
+        x = _from_zero(t) / self.scale
+        log = special.xlogy(self.shape - 1, x) - x - special.gammaln(self.shape)
+        return np.exp(np.minimum(log, 690)) * (np.asarray(t) >= 0) / self.scale
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return self.scale * special.gammaincinv(self.shape, p)
+
+    def isf(self, p: ArrayLike) -> Array:
+        return self.scale * special.gammainccinv(self.shape, p)
+
+    def _fill(self, rng: np.random.Generator, out: Array) -> None:
+        out[:] = rng.gamma(self.shape, self.scale, out.size)
+
+
+@dataclass(frozen=True)
+class Fixed(Distribution):
+    """A duration that is always ``value``. It has no density: ``pdf`` is zero."""
+
+    value: float
+
+    def __post_init__(self) -> None:
+        self._require(value=check.non_negative)
+
+    @property
+    def mean(self) -> float:
+        return self.value
+
+    @property
+    def sd(self) -> float:
+        return 0.0
+
+    def cdf(self, t: ArrayLike) -> Array:
+        return (np.asarray(t) >= self.value) * 1.0
+
+    def sf(self, t: ArrayLike) -> Array:
+        return (np.asarray(t) < self.value) * 1.0
+
+    def pdf(self, t: ArrayLike) -> Array:
+        return np.zeros(np.shape(t))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return np.zeros(np.shape(p)) + self.value
+
+    def isf(self, p: ArrayLike) -> Array:
+        return self.ppf(p)
+
+    def _fill(self, rng: np.random.Generator, out: Array) -> None:
+        out[:] = self.value
+
+
+FAMILIES: dict[str, type[Distribution]] = {
+    family.__name__.lower(): family
+    for family in (Weibull, Exponential, Normal, Lognormal, Gamma, Fixed)
+}
+
+
+def from_spec(spec: Mapping[str, Any]) -> Distribution:
+    """The law of a file's table, such as ``{distribution = "weibull", shape = 2, scale = 9}``."""
+    values = dict(spec)
+    if "distribution" not in values:
+        raise InputError(f"the key 'distribution' is missing; found {', '.join(values) or 'none'}")
+    name = check.choice("distribution", str(values.pop("distribution")).lower(), FAMILIES)
+    parameters = inspect.signature(FAMILIES[name]).parameters
+    for key in values:
+        if key not in parameters:
+            raise InputError(f"unknown key {key!r} for a {name} law. {suggest(key, parameters)}")
+    for key, parameter in parameters.items():
+        if key not in values and parameter.default is parameter.empty:
+            raise InputError(f"a {name} law needs the key {key!r}")
+    return FAMILIES[name](**values)
+
+
+def to_spec(law: Any) -> dict[str, Any]:
+    """The inverse of ``from_spec``."""
+    if type(law) not in FAMILIES.values():
+        raise InputError(f"a file can hold only the laws {', '.join(FAMILIES)}, not {law!r}")
+    return {"distribution": type(law).__name__.lower(), **dataclasses.asdict(law)}

@@ -1,0 +1,88 @@
+"""Reading and writing users' files without losing or reinterpreting anything."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from relbench.core._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """A file's content, refused if it is missing or larger than ``limit`` bytes."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not {path!r:.80}")
+    try:
+        with open(Path(path).expanduser(), "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            raw = b"" if size > limit else file.read(size or min(limit + 1, 2**26))
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot read the file ({reason})") from None
+    if max(size, len(raw)) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit / 1e6:,.0f} MB")
+    return raw
+
+
+def marked_encoding(raw: bytes) -> str | None:
+    """The Unicode encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:400:2], raw[1:400:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
+            return encoding
+    return None
+
+
+@contextmanager
+def atomic_write(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch path, which becomes ``path`` only once it is completely written."""
+    target = Path(path).expanduser()
+    if target.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another name, or pass overwrite=True")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder does not exist")
+    scratch = target.with_name(f".{secrets.token_hex(4)}.{target.name}")
+    try:
+        yield scratch
+        os.replace(scratch, target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not isinstance(value, str) or not value.lstrip().startswith(("=", "+", "-", "@")):
+        return value
+    try:
+        float(value)
+    except ValueError:
+        return "'" + value
+    return value
+
+
+def write_csv(frame: "pd.DataFrame", path: PathLike) -> None:
+    """Write a table at full precision, with its index if that carries labels."""
+    import pandas as pd
+
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    frame.astype(object).map(_inert).rename(columns=_inert).to_csv(path, index=False)

@@ -1,0 +1,60 @@
+"""Confidence intervals for Monte Carlo estimates that stay valid when events are rare."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from relbench.core._checks import Array
+from relbench.core._results import Estimate
+
+
+def binomial(successes: ArrayLike, trials: ArrayLike, level: float) -> tuple[Array, Array]:
+    """Clopper and Pearson's interval, which covers at least ``level`` for every probability."""
+    k, tail = np.asarray(successes, dtype=float), (1 - level) / 2
+    rest = np.asarray(trials, dtype=float) - k
+    low = special.betaincinv(np.where(k > 0, k, 1), rest + 1, tail)
+    high = 1 - special.betaincinv(np.where(rest > 0, rest, 1), k + 1, tail)
+    return np.where(k > 0, low, 0.0), np.where(rest > 0, high, 1.0)
+
+
+def non_negative_mean(
+    total: float, squares: float, runs: int, level: float, seen: float = 0
+) -> Estimate:
+    """The mean of a non-negative outcome, from its sum and its sum of squares.
+
+    The bounds are those of a gamma law with the sum's mean and variance, the upper one after
+    adding one more typical non-zero outcome (the construction of Fay and Feuer). They follow
+    the skew of a few rare events, and tend to the normal interval when there are many. Where
+    nothing was seen, the typical outcome is taken as 1. For outcomes of continuous size, pass
+    the number of non-zero ones as ``seen``: a few say little about the typical size, so it is
+    enlarged by the variance ratio of Student's law to the normal.
+    """
+    if runs < 2:
+        return Estimate(total, 0.0, math.inf)
+    tail = (1 - level) / 2
+
+    def quantile(mean: float, variance: float, p: float) -> float:
+        if variance <= 0:
+            return mean
+        return float(special.gammaincinv(mean**2 / variance, p)) * variance / mean
+
+    variance = (squares - total**2 / runs) * runs / (runs - 1)
+    extra = squares / total if total else 1.0
+    if seen:
+        extra *= (special.stdtrit(seen, tail) / special.ndtri(tail)) ** 2
+    high = quantile(total + extra, max(variance, 0.0) + extra**2, 1 - tail)
+    return Estimate(total / runs, quantile(total, variance, tail) / runs, high / runs)
+
+
+def ratio(value: float, residual: float, top: float, freedom: float, level: float) -> Estimate:
+    """A ratio of sums, ``top / bottom``, by the delta method on the logarithm.
+
+    ``residual`` is the sum over runs of (run's top - value * run's bottom) squared.
+    """
+    if freedom < 1 or top <= 0:
+        return Estimate(value, 0.0, math.inf)
+    error = math.sqrt(max(residual, 0.0) * (freedom + 1) / freedom) / top
+    factor = math.exp(min(special.stdtrit(freedom, (1 + level) / 2) * error, 700))
+    return Estimate(value, value / factor, value * factor)

@@ -1,0 +1,87 @@
+"""Long work in chunks: seeded by chunk, run anywhere, and gathered in order.
+
+A chunk's random stream depends on the seed and the chunk's number alone, and results are
+consumed in chunk order. The answer is thus the same for any number or kind of workers.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from relbench.core import _checks as check
+from relbench.core._errors import InputError
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+
+def resolve_seed(seed: Any) -> int:
+    """The seed as a whole number. ``None`` draws a fresh one, which the result can record."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**53))
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed must be a whole number from 0 up, or None, not {seed!r}")
+    return int(seed)
+
+
+def chunk_rng(seed: int, chunk: int) -> np.random.Generator:
+    """The independent random stream of one chunk."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(chunk,)))
+
+
+def map_chunks(
+    function: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    *,
+    total: int,
+    workers: int = 1,
+    executor: Any = None,
+    label: str = "working",
+) -> Iterator[Outcome]:
+    """Yield ``function(task)`` for each of ``total`` tasks, in order.
+
+    ``executor`` is a ``concurrent.futures`` executor or a Dask client, and is left running;
+    without one, ``workers`` threads do the work. Only a few tasks are in flight at a time, so
+    memory stays flat and an interrupt takes effect at once. A progress bar appears after two
+    seconds, unless the environment has RELBENCH_PROGRESS=0.
+    """
+    workers = check.count("workers", workers, most=1024)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
+        )
+    quiet = os.environ.get("RELBENCH_PROGRESS") == "0"
+    with ExitStack() as stack:
+        if executor is None and workers > 1:
+            executor = stack.enter_context(ThreadPoolExecutor(workers))
+        outcomes: Iterator[Outcome] = map(function, tasks)
+        if executor is not None:
+            pending: deque[Any] = deque()
+            stack.callback(lambda: [future.cancel() for future in pending])
+            outcomes = _in_order(function, tasks, executor, pending)
+        bar = tqdm(total=total, desc=label, unit="chunk", delay=2, leave=False, disable=quiet)
+        stack.enter_context(bar)
+        for outcome in outcomes:
+            yield outcome
+            bar.update()
+
+
+def _in_order(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], executor: Any, pending: deque[Any]
+) -> Iterator[Outcome]:
+    dask = hasattr(executor, "nthreads")
+    threads = sum(executor.nthreads().values()) if dask else getattr(executor, "_max_workers", 16)
+    options = {"pure": False} if dask else {}
+    for task in tasks:
+        pending.append(executor.submit(function, task, **options))
+        if len(pending) >= 3 * max(threads, 1):
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()

@@ -1,0 +1,73 @@
+"""Versioned TOML files, checked against a schema, with errors that name the key."""
+
+import tomllib
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from relbench.core._errors import InputError, located, suggest
+from relbench.core._files import PathLike, marked_encoding, read_bytes
+
+MAX_BYTES = 10_000_000
+
+
+class Schema(BaseModel):
+    """A table of a file: no unknown keys, and no silent conversion of types."""
+
+    model_config = ConfigDict(strict=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data if isinstance(data, dict) else ():
+            if key not in known:
+                raise InputError(f"unknown key {key!r}. {suggest(key, known)}")
+        return data
+
+
+AnySchema = TypeVar("AnySchema", bound=Schema)
+
+
+def read_toml(path: PathLike, *, newest: int) -> dict[str, Any]:
+    """Parse a file whose ``format`` must be a version from 1 to ``newest``."""
+    raw = read_bytes(path, MAX_BYTES)
+    with located(path):
+        try:
+            text = raw.decode(marked_encoding(raw) or "utf-8")
+            data = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        except UnicodeDecodeError as error:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+        except RecursionError:
+            raise InputError("its lists or tables are nested too deeply") from None
+        except ValueError as error:
+            raise InputError(f"not valid TOML: {error}") from None
+        if "format" not in data:
+            raise InputError(f"the key 'format' is missing; start the file with format = {newest}")
+        version = data["format"]
+        if type(version) is not int or version < 1:
+            raise InputError(f"format must be a version such as {newest}, not {version!r}")
+        if version > newest:
+            raise InputError(
+                f"format {version} is newer than this relbench reads ({newest}); upgrade relbench"
+            )
+    return data
+
+
+def validate(schema: type[AnySchema], data: Any) -> AnySchema:
+    """Check parsed data, and report the first fault by its dotted key. Lists count from 1."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"])[1:]
+    if error["type"] == "missing":
+        raise InputError(f"the key {key!r} is missing")
+    if error["type"] == "value_error":
+        reason = str(error["ctx"]["error"])
+    elif error["type"] in ("model_type", "dict_type"):
+        reason = f"must be a table such as {{ key = value }}, not {error['input']!r:.60}"
+    else:
+        reason = f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r:.60}"
+    raise InputError(f"{key}: {reason}" if key else reason)
