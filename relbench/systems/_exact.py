@@ -1,0 +1,238 @@
+"""The exact routes: availability, the steady state, reliability and importance."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from relbench.core import _checks as check
+from relbench.core import _plotting as plotting
+from relbench.core._checks import Array
+from relbench.core._errors import InputError
+from relbench.core._results import Result
+from relbench.systems import _transient
+from relbench.systems._curves import plot_curve
+from relbench.systems._model import System, require_system
+from relbench.systems._renewal import Renewal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Availability(Result):
+    """Exact availability. ``error`` estimates the absolute error of both curves.
+
+    The scalars and ``importance`` refer to the period from 0 to the last time. ``mean_up_time``
+    and ``mean_down_time`` are the expected uptime and downtime per system failure.
+    """
+
+    model: System
+    times: Array
+    point: Array
+    unavailability: Array
+    error: Array
+    mean_unavailability: float
+    mean_error: float
+    failures: float
+    failures_error: float
+    importance: pd.DataFrame
+    method: str = "renewal equations and decision diagram"
+
+    @property
+    def mean(self) -> float:
+        return 1 - self.mean_unavailability
+
+    @property
+    def mean_up_time(self) -> float:
+        return _per(self.mean * self.times.max(), self.failures)
+
+    @property
+    def mean_down_time(self) -> float:
+        return _per(self.mean_unavailability * self.times.max(), self.failures)
+
+    @property
+    def criticality(self) -> pd.Series:
+        """Each component's share of the system failures, as ``simulate`` estimates it."""
+        return self.importance["failure share"]
+
+    def to_frame(self) -> pd.DataFrame:
+        columns = {"availability": self.point, "unavailability": self.unavailability}
+        return pd.DataFrame(columns, index=pd.Index(self.times, name="time"))
+
+    def plot(self, ax: "Axes | None" = None, *, unavailability: bool | None = None) -> "Axes":
+        """The curve; as unavailability if it stays above 0.99, unless told otherwise."""
+        curves = (self.point, self.unavailability)
+        return plot_curve(ax, self.model.time_unit, self.times, curves, unavailability, "exact")
+
+    def _heading(self) -> str:
+        return f"Availability, exact ({self.method})"
+
+    def _facts(self) -> Mapping[str, Any]:
+        return {
+            "mean unavailability": self.mean_unavailability,
+            "system failures": self.failures,
+            "estimated error below": 10.0 ** math.ceil(math.log10(max(self.error.max(), 1e-12))),
+        }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Reliability(Result):
+    """The exact probability of no system failure so far, when nothing is repaired."""
+
+    model: System
+    times: Array
+    point: Array
+    unreliability: Array
+    method: str = "decision diagram"
+
+    def to_frame(self) -> pd.DataFrame:
+        columns = {"reliability": self.point, "unreliability": self.unreliability}
+        return pd.DataFrame(columns, index=pd.Index(self.times, name="time"))
+
+    def plot(self, ax: "Axes | None" = None, *, unreliability: bool | None = None) -> "Axes":
+        """The curve; as unreliability if it stays above 0.99, unless told otherwise."""
+        curves, unit = (self.point, self.unreliability), self.model.time_unit
+        return plot_curve(ax, unit, self.times, curves, unreliability, "exact", "reliability")
+
+    def _heading(self) -> str:
+        return f"Reliability without repair, exact ({self.method})"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SteadyState(Result):
+    """The long run. ``frequency`` is the number of system failures per unit of time."""
+
+    model: System
+    availability: float
+    unavailability: float
+    frequency: float
+    importance: pd.DataFrame
+
+    @property
+    def mean_up_time(self) -> float:
+        return _per(self.availability, self.frequency)
+
+    @property
+    def mean_down_time(self) -> float:
+        return _per(self.unavailability, self.frequency)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.importance.copy()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The fifteen most critical components."""
+        ax = plotting.axes(ax)
+        top = self.importance["criticality"].head(15)[::-1]
+        ax.barh([plotting.plain(name) for name in top.index], top.to_numpy())
+        ax.set(xlabel="criticality importance")
+        return ax
+
+    def _heading(self) -> str:
+        return "Steady state, exact (closed form and decision diagram)"
+
+    def _facts(self) -> Mapping[str, Any]:
+        return {"unavailability": self.unavailability, "failure frequency": self.frequency}
+
+
+def availability(model: System, times: ArrayLike) -> Availability:
+    """The probability that the system is up at each time, starting with everything new.
+
+    The error is held to 1e-6, and to 1e-3 of the unavailability. Where that is out of reach, an
+    AccuracyWarning gives the accuracy that was reached.
+    """
+    system, points = require_system(model), check.time_points(times)
+    if not points.any():
+        table = importance(system, 0.0, repair=False).assign(**{"failure share": math.nan})
+        zeros = np.zeros(points.size)
+        return Availability(system, points, zeros + 1, zeros, zeros, 0.0, 0.0, 0.0, 0.0, table)
+    solved = _transient.solve(system.structure._diagram, _renewals(system), points)
+    birnbaum, down, critical, caused = solved.totals
+    return Availability(
+        model=system,
+        times=points,
+        point=solved.up,
+        unavailability=solved.down,
+        error=solved.error,
+        mean_unavailability=solved.mean_down,
+        mean_error=solved.mean_error,
+        failures=float(caused.sum()),
+        failures_error=solved.failures_error,
+        importance=_ranking(system, down, birnbaum, critical, solved.mean_down, caused),
+    )
+
+
+def reliability(model: System, times: ArrayLike) -> Reliability:
+    """The probability that the system has not failed by each time, if nothing is repaired."""
+    system, points = require_system(model), check.time_points(times)
+    up, down, _ = system.structure._diagram.evaluate(*_survival(system, points))
+    return Reliability(system, points, up, down)
+
+
+def steady_state(model: System) -> SteadyState:
+    """Long-run availability, failure frequency and importance, which need only the means."""
+    system = require_system(model)
+    shares = np.array([part.steady_state() for part in _renewals(system)])
+    for name, row in zip(system.structure.names, shares, strict=True):
+        if np.isnan(row).any():
+            raise InputError(f"components.{name} has no steady state: its laws lack finite means")
+    up, down, rates = shares.T
+    works, fails, slopes = system.structure._diagram.evaluate(up[:, None], down[:, None], True)
+    birnbaum = slopes[:, 0]
+    table = _ranking(system, down, birnbaum, birnbaum * down, fails[0], birnbaum * rates)
+    return SteadyState(system, float(works[0]), float(fails[0]), float(birnbaum @ rates), table)
+
+
+def importance(model: System, time: float, *, repair: bool = True) -> pd.DataFrame:
+    """Each component's importance at one time, the most critical first.
+
+    ``birnbaum`` is the probability that the component decides the system's state.
+    ``criticality`` is the share of the system's unavailability that would go if the component
+    never failed. With ``repair=False`` both refer to reliability.
+    """
+    system, point = require_system(model), np.array([check.non_negative("time", time)])
+    diagram = system.structure._diagram
+    if repair and time > 0:
+        solved = _transient.solve(diagram, _renewals(system), point)
+        down, fails, birnbaum = solved.part_down, solved.down, solved.birnbaum
+    else:
+        up, down = _survival(system, point)
+        _, fails, birnbaum = diagram.evaluate(up, down, True)
+    return _ranking(system, down[:, 0], birnbaum[:, 0], (birnbaum * down)[:, 0], fails[0])
+
+
+def _renewals(system: System) -> list[Renewal]:
+    return [Renewal(*part._laws) for part in system._parts]
+
+
+def _survival(system: System, times: Array) -> tuple[Array, Array]:
+    lives = [part._laws[0] for part in system._parts]
+    return np.array([law.sf(times) for law in lives]), np.array([law.cdf(times) for law in lives])
+
+
+def _per(amount: float, events: float) -> float:
+    return float(amount / events) if events else math.inf if amount else math.nan
+
+
+def _ranking(
+    system: System,
+    down: Array,
+    birnbaum: Array,
+    critical: Array,
+    system_down: float,
+    caused: Array | None = None,
+) -> pd.DataFrame:
+    columns = {
+        "unavailability": down,
+        "birnbaum": birnbaum,
+        "criticality": critical / (system_down or math.nan),
+    }
+    if caused is not None:
+        columns["failure share"] = caused / (caused.sum() or math.nan)
+    table = pd.DataFrame(columns, index=pd.Index(system.structure.names, name="component"))
+    # Rounding keeps equal components in their written order on every processor.
+    return table.iloc[np.argsort(-columns["criticality"].astype(np.float32), kind="stable")]
