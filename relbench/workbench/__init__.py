@@ -1,0 +1,21 @@
+"""What notebooks use to present their results. The ``relbench`` command lives here too."""
+
+from typing import TYPE_CHECKING
+
+from relbench.core._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from relbench.workbench._catalogue import example
+    from relbench.workbench._display import explore, output_path, say, setup, show
+    from relbench.workbench._ledger import Ledger
+
+__all__ = ["Ledger", "example", "explore", "output_path", "say", "setup", "show"]
+
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "_catalogue": "example",
+        "_display": "explore output_path say setup show",
+        "_ledger": "Ledger",
+    },
+)

@@ -1,0 +1,115 @@
+"""The ``relbench`` command. Each subcommand imports what it needs, so that help is instant."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import relbench
+from relbench.core._errors import InputError
+
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (InputError, OSError) as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(relbench.__version__, prog_name="relbench")
+def main() -> None:
+    """Reproduce reliability papers, and run their methods on your own files."""
+
+
+@main.command("list")
+@click.argument("names", nargs=-1)
+def list_notebooks(names: tuple[str, ...]) -> None:
+    """Show the notebooks, each with its parameters."""
+    from relbench.workbench._catalogue import bundled, find
+
+    for notebook in [find(name) for name in names] or bundled().values():
+        click.echo(f"{click.style(notebook.name, bold=True)}  {notebook.title}")
+        for parameter in notebook.parameters.values():
+            click.echo(f"    {f'{parameter.name} = {parameter.default!r}':<27} {parameter.help}")
+        click.echo()
+
+
+@main.command()
+@click.argument("name")
+@click.option(
+    "-p",
+    "--parameter",
+    "pairs",
+    nargs=2,
+    multiple=True,
+    metavar="KEY VALUE",
+    help="Set a parameter.",
+)
+@click.option("--out", type=_FOLDER, default="results", show_default=True, help="Where to write.")
+def run(name: str, pairs: tuple[tuple[str, str], ...], out: Path) -> None:
+    """Run one notebook, and write its report.
+
+    NAME is a name from 'relbench list', or the path of a notebook.
+    """
+    from relbench.workbench._catalogue import find
+    from relbench.workbench._parameters import resolve
+
+    notebook = find(name)
+    values = resolve(notebook.parameters, pairs)
+
+    from relbench.workbench import _runner
+
+    done = _runner.run(notebook, values, out, Path.cwd())
+    if done.problem:
+        kept = done.report.with_suffix(".ipynb")
+        raise click.ClickException(f"{done.problem}\nThe notebook as far as it ran: {kept}")
+    click.echo(f"Report: {done.report}")
+
+
+@main.command()
+@click.argument("names", nargs=-1)
+@click.option(
+    "--out", type=_FOLDER, default="reproduced", show_default=True, help="Where to write."
+)
+@click.option("--jobs", type=click.IntRange(1), help="Notebooks at a time; by default, one a core.")
+def reproduce(names: tuple[str, ...], out: Path, jobs: int | None) -> None:
+    """Run the papers' notebooks, and gather their ledgers."""
+    from relbench.workbench import _reproduce
+    from relbench.workbench._catalogue import bundled, find
+    from relbench.workbench._verdicts import tally
+
+    notebooks = list(({n.name: n for n in map(find, names)} or bundled("papers")).values())
+    failed = []
+    for done in _reproduce.reproduce(notebooks, out, jobs or _reproduce.default_jobs()):
+        outcome = done.problem or tally(row["verdict"] for row in done.ledger)
+        click.echo(f"{done.notebook.name:<28}{outcome}")
+        failed += [done.notebook.name] if done.problem else []
+    click.echo(f"Overview: {out / 'index.html'}")
+    if failed:
+        raise click.ClickException(f"{', '.join(failed)} failed")
+
+
+@main.command(context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[DIR] [JUPYTERLAB OPTIONS]")
+@click.option("--copy-only", is_flag=True, help="Copy the notebooks without starting JupyterLab.")
+def lab(arguments: tuple[str, ...], copy_only: bool) -> None:
+    """Open your own copy of the notebooks in JupyterLab.
+
+    The copy is in DIR, by default 'relbench-notebooks'. Your edits are never overwritten.
+    """
+    from relbench.workbench._lab import copy_notebooks, open_lab
+
+    options = list(arguments)
+    named = options and not options[0].startswith("-")
+    folder = Path(options.pop(0) if named else "relbench-notebooks")
+    for name in copy_notebooks(folder):
+        click.echo(f"Kept your edited {name}")
+    click.echo(f"Notebooks: {folder}")
+    if not copy_only:
+        raise SystemExit(open_lab(folder, options))

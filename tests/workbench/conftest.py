@@ -1,0 +1,25 @@
+import nbformat
+import pytest
+from click.testing import CliRunner
+
+from relbench.workbench._cli import main
+
+
+@pytest.fixture
+def relbench(tmp_path, monkeypatch):
+    """The command, run in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(main, words, catch_exceptions=False)
+
+
+@pytest.fixture
+def notebook(tmp_path):
+    """Write ``mine.ipynb`` from its parameters and further cells."""
+
+    def write(parameters, *sources):
+        cells = [nbformat.v4.new_code_cell(source) for source in (parameters, *sources)]
+        cells[0].metadata.tags = ["parameters"]
+        nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
+        return "mine.ipynb"
+
+    return write
