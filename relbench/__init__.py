@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from relbench.core._lazy import lazy_names
 
 if TYPE_CHECKING:
+    from relbench.core._cross_entropy import cross_entropy
     from relbench.core._distributions import (
         Distribution,
         Exponential,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
         Weibull,
     )
     from relbench.core._errors import AccuracyWarning, DataWarning, FitError, InputError
+    from relbench.core._read_table import read_table
     from relbench.core._results import Estimate
 
 __version__ = "0.1.0"
@@ -36,6 +38,8 @@ __all__ = [
     "Lognormal",
     "Normal",
     "Weibull",
+    "cross_entropy",
+    "read_table",
 ]
 
 __getattr__, __dir__ = lazy_names(
@@ -43,6 +47,8 @@ __getattr__, __dir__ = lazy_names(
     {
         "core._distributions": "Distribution Exponential Fixed Gamma Lognormal Normal Weibull",
         "core._errors": "AccuracyWarning DataWarning FitError InputError",
+        "core._cross_entropy": "cross_entropy",
+        "core._read_table": "read_table",
         "core._results": "Estimate",
     },
 )
