@@ -72,7 +72,7 @@ def is_value(text: str) -> bool:
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
-    marks = set()
+    marks: set[str] = set()
     for text in texts:
         if "." in text or "," in text:
             bare = text.removesuffix("%").rstrip()
@@ -185,7 +185,7 @@ def parse_dates(texts: Array, order: Callable[[Array], bool | None]) -> tuple[Ar
     stamps = (
         pd.to_datetime(clocks, format="ISO8601", errors="coerce").as_unit("us").to_numpy().copy()
     )
-    for index in np.flatnonzero(np.isnat(stamps)):  # month names, and clocks with AM or PM
+    for index in np.flatnonzero(np.isnat(stamps)).tolist():  # month names, and clocks with AM or PM
         try:
             with warnings.catch_warnings(action="error"):
                 stamp = pd.to_datetime(clocks[index], dayfirst=False)

@@ -79,10 +79,16 @@ def _inert(value: Any) -> Any:
     return value
 
 
-def write_csv(frame: "pd.DataFrame", path: PathLike) -> None:
-    """Write a table at full precision, with its index if that carries labels."""
+def csv_text(frame: "pd.DataFrame") -> str:
+    """A table at full precision, with its index if that carries labels."""
     import pandas as pd
 
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
-    frame.astype(object).map(_inert).rename(columns=_inert).to_csv(path, index=False)
+    inert = frame.astype(object).map(_inert).rename(columns=_inert)
+    return inert.to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(frame: "pd.DataFrame", path: PathLike) -> None:
+    """Write ``csv_text`` in UTF-8."""
+    Path(path).write_bytes(csv_text(frame).encode())

@@ -18,6 +18,8 @@ from tqdm import tqdm
 from relbench.core import _checks as check
 from relbench.core._errors import InputError
 
+SCHEDULER = "RELBENCH_SCHEDULER"  # a Dask address here stands in for a missing executor
+
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
@@ -34,6 +36,18 @@ def resolve_seed(seed: Any) -> int:
 def chunk_rng(seed: int, chunk: int) -> np.random.Generator:
     """The independent random stream of one chunk."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(chunk,)))
+
+
+def dask_client(address: str) -> Any:
+    """A client of a running Dask scheduler, for use in a ``with`` block."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install relbench's 'dask' extra") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
 
 
 def map_chunks(
@@ -59,6 +73,8 @@ def map_chunks(
         )
     quiet = os.environ.get("RELBENCH_PROGRESS") == "0"
     with ExitStack() as stack:
+        if executor is None and total > 1 and os.environ.get(SCHEDULER):
+            executor = stack.enter_context(dask_client(os.environ[SCHEDULER]))
         if executor is None and workers > 1:
             executor = stack.enter_context(ThreadPoolExecutor(workers))
         outcomes: Iterator[Outcome] = map(function, tasks)

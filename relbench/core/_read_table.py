@@ -34,9 +34,8 @@ def _infer(table: Table, column: str) -> Any:
     if {text.lower() for text in texts} <= {"true", "false"}:
         return table.flags(column)
     for looks, kind in ((cells.is_number, "number"), (cells.is_date, "date")):
-        if 2 * sum(map(looks, texts[codes[present[codes]][:200]])) <= min(
-            present[codes].sum(), 200
-        ):
+        first = texts[codes[present[codes]][:200]]
+        if not first.size or 2 * sum(map(looks, first)) < first.size:
             continue
         if any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts):
             break  # identifiers
@@ -51,4 +50,4 @@ def _infer(table: Table, column: str) -> Any:
         return values.astype(np.int64) if whole else values
     if not (texts != "").any():
         return np.full(len(table), np.nan)
-    return np.where(texts == "", None, texts)[codes]
+    return np.array([text or None for text in texts], dtype=object)[codes]

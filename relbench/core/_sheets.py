@@ -178,7 +178,7 @@ def _header_index(rows: list[list[str]], need: Sequence[str]) -> int:
         return not any(map(is_value, cells)) and (any(cells) or not typed)
 
     wide = [i for i, count in enumerate(filled[:_HEADER_ROWS]) if 2 * count > width]
-    wide = [i for i in wide if not (rows[i][0].endswith(":") and filled[i] <= 2)] or wide
+    wide = [i for i in wide if filled[i] > 2 or not re.match(r"# \w+:|.*:$", rows[i][0])] or wide
     if not wide:
         raise InputError("found no row of column names; give its number as the option header_row")
     chosen = wide[0]

@@ -52,10 +52,23 @@ def list_notebooks(names: tuple[str, ...]) -> None:
     help="Set a parameter.",
 )
 @click.option("--out", type=_FOLDER, default="results", show_default=True, help="Where to write.")
-def run(name: str, pairs: tuple[tuple[str, str], ...], out: Path) -> None:
+@click.option("--sweep", "axes", multiple=True, metavar="KEY=A,B,C", help="Run a grid; repeatable.")
+@click.option("--table", help="The table that a sweep gathers; by default the summary.")
+@click.option("--jobs", type=click.IntRange(1), help="Points at a time; by default, one a core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Send the work to this Dask scheduler.")
+def run(
+    name: str,
+    pairs: tuple[tuple[str, str], ...],
+    out: Path,
+    axes: tuple[str, ...],
+    table: str | None,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
     """Run one notebook, and write its report.
 
-    NAME is a name from 'relbench list', or the path of a notebook.
+    NAME is a name from 'relbench list', or the path of a notebook. A sweep that is started again
+    keeps the points that it has finished.
     """
     from relbench.workbench._catalogue import find
     from relbench.workbench._parameters import resolve
@@ -63,13 +76,34 @@ def run(name: str, pairs: tuple[tuple[str, str], ...], out: Path) -> None:
     notebook = find(name)
     values = resolve(notebook.parameters, pairs)
 
-    from relbench.workbench import _runner
+    from relbench.core._parallel import SCHEDULER, dask_client
+    from relbench.workbench._runner import Job
 
-    done = _runner.run(notebook, values, out, Path.cwd())
+    job = Job(notebook, values, Path.cwd(), {SCHEDULER: scheduler} if scheduler else {})
+    if axes:
+        _run_sweep(job, axes, out, table=table, at_once=jobs, scheduler=scheduler)
+        return
+    if scheduler:
+        dask_client(scheduler).close()  # a wrong address is better found before the run
+    outputs = job.outputs(out)
+    done = job.run()
+    outputs.publish(done.files, done.record)
     if done.problem:
-        kept = done.report.with_suffix(".ipynb")
+        kept = out / f"{notebook.name}.ipynb"
         raise click.ClickException(f"{done.problem}\nThe notebook as far as it ran: {kept}")
-    click.echo(f"Report: {done.report}")
+    click.echo(f"Report: {out / notebook.name}.html")
+
+
+def _run_sweep(job: Any, axes: tuple[str, ...], out: Path, **options: Any) -> None:
+    from relbench.workbench._sweep import grid, sweep
+
+    points, failed = grid(job, axes), 0
+    for label, status, problem in sweep(job, points, out, **options):
+        click.echo(f"{status:<8}{label}  {problem}".rstrip())
+        failed += bool(problem)
+    click.echo(f"Table: {out / 'sweep.csv'}")
+    if failed:
+        raise click.ClickException(f"{failed} of {len(points)} points failed")
 
 
 @main.command()
@@ -86,7 +120,7 @@ def reproduce(names: tuple[str, ...], out: Path, jobs: int | None) -> None:
 
     notebooks = list(({n.name: n for n in map(find, names)} or bundled("papers")).values())
     failed = []
-    for done in _reproduce.reproduce(notebooks, out, jobs or _reproduce.default_jobs()):
+    for done in _reproduce.reproduce(notebooks, out, jobs):
         outcome = done.problem or tally(row["verdict"] for row in done.ledger)
         click.echo(f"{done.notebook.name:<28}{outcome}")
         failed += [done.notebook.name] if done.problem else []

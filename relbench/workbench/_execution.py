@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import weakref
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,13 @@ from relbench.core._errors import InputError
 from relbench.workbench._catalogue import Notebook
 
 _KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+_PROCESSES: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+def kill_kernels() -> None:
+    """End the kernels that other threads still wait for, as after an interrupt."""
+    for process in list(_PROCESSES):
+        process.kill()
 
 
 def _kernel_manager(folder: Path, environment: Mapping[str, str]) -> type[AsyncKernelManager]:
@@ -33,6 +41,7 @@ def _kernel_manager(folder: Path, environment: Mapping[str, str]) -> type[AsyncK
                 "--IPKernelApp.log_level=ERROR",
             ]
             await self._async_start_kernel(**options | {"env": env, "cwd": str(folder)})
+            _PROCESSES.add(getattr(self.provisioner, "process"))  # noqa: B009
 
     return Manager
 
@@ -64,7 +73,7 @@ def execute(
             kernel_manager_class=_kernel_manager(folder, quiet | dict(environment)),
         )
     except DeadKernelError:
-        cause = "the kernel died, most likely for lack of memory"
+        cause = "the kernel died: it was interrupted, or ran out of memory"
     return _tidy(node), cause or _first_error(node)
 
 
@@ -76,7 +85,8 @@ def _first_error(node: Any) -> str:
                 if output.ename in ("InputError", "FitError"):
                     return message
                 return f"{output.ename} in cell {cell.execution_count}: {message}"
-    return ""
+    code = (cell for cell in node.cells if cell.cell_type == "code" and cell.source.strip())
+    return "" if all(cell.execution_count for cell in code) else "the run was interrupted"
 
 
 def _tidy(node: Any) -> Any:

@@ -6,8 +6,7 @@ are listed there and unchanged.
 
 import hashlib
 import json
-import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,7 +52,8 @@ class Outputs:
         ours = isinstance(record, dict) and record.get("written_by") == "relbench"
         return record if ours else {}
 
-    def _files(self, root: Path) -> dict[str, Path]:
+    def _files(self) -> dict[str, Path]:
+        root = self.folder
         paths = [p for name in self.names for p in (root / name, *(root / name).rglob("*"))]
         visible = (path for path in sorted(paths) if path.is_file())
         named = {path.relative_to(root).as_posix(): path for path in visible}
@@ -61,7 +61,7 @@ class Outputs:
 
     def intact(self) -> bool:
         """Whether the files are exactly those of the last run."""
-        found = {name: file_hash(path) for name, path in self._files(self.folder).items()}
+        found = {name: file_hash(path) for name, path in self._files().items()}
         return found == self.record().get("files")
 
     def check(self, inputs: Iterable[Path] = ()) -> None:
@@ -70,7 +70,7 @@ class Outputs:
         known, needed = self.record().get("files", {}), {path.resolve() for path in inputs}
         blocked = [
             name
-            for name, path in self._files(self.folder).items()
+            for name, path in self._files().items()
             if known.get(name) != file_hash(path) or path.resolve() in needed
         ]
         if self.record_path.exists() and not self.record():
@@ -81,19 +81,15 @@ class Outputs:
                 "edited or use as input; move that away, or choose another --out"
             )
 
-    def publish(self, stage: Path, record: dict[str, Any]) -> None:
-        """Replace the last run's files by those in ``stage``."""
+    def publish(self, files: Mapping[str, bytes], record: Mapping[str, Any]) -> None:
+        """Replace the last run's files. The record goes first, so that it lists whatever exists."""
         self.check()
-        staged = self._files(stage)
-        for path in self._files(self.folder).values():
+        for path in self._files().values():
             path.unlink()
-        files = {name: file_hash(path) for name, path in staged.items()}
-        text = json.dumps(
-            {"written_by": "relbench", "format": FORMAT, **record, "files": files}, indent=1
-        )
-        with atomic_write(self.record_path, overwrite=True) as scratch:
-            scratch.write_text(text, encoding="utf-8")
-        for name, path in staged.items():
+        hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        entry = {"written_by": "relbench", "format": FORMAT, **record, "files": hashes}
+        text = json.dumps(entry, indent=1, default=str).encode()
+        for name, content in {self.record_path.name: text, **files}.items():
             make_folder((self.folder / name).parent)
-            with atomic_write(self.folder / name) as scratch:
-                shutil.copyfile(path, scratch)
+            with atomic_write(self.folder / name, overwrite=True) as scratch:
+                scratch.write_bytes(content)

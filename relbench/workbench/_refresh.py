@@ -2,40 +2,35 @@
 
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import nbformat
-
 from relbench.core._files import atomic_write
-from relbench.workbench._capture import FOLDER
-from relbench.workbench._catalogue import Notebook, bundled, find
-from relbench.workbench._execution import execute
-from relbench.workbench._reproduce import ONE_THREAD, default_jobs
-from relbench.workbench._runner import read_rows
+from relbench.workbench._batch import ONE_THREAD, run_all
+from relbench.workbench._catalogue import bundled, find
+from relbench.workbench._runner import Job, Run
 
 
-def refresh(notebook: Notebook) -> str:
-    """Store fresh outputs, unless a cell or a ledger row fails; then return the cause."""
-    with tempfile.TemporaryDirectory() as scratch:
-        node, problem = execute(notebook, {}, Path(scratch), ONE_THREAD | {FOLDER: scratch})
-        moved = [
-            row for row in read_rows(Path(scratch, "ledger.csv")) if row["verdict"] == "failed"
-        ]
-    if problem or moved:
-        return problem or f"the ledger failed on {moved}"
-    outputs = (output for cell in node.cells for output in cell.get("outputs", ()))
-    if noise := [output.text for output in outputs if output.get("name") == "stderr"]:
-        return f"a cell writes to standard error: {noise[0]}"
-    with atomic_write(notebook.path, overwrite=True) as path:
-        nbformat.write(node, path)
+def _store(run: Run) -> str:
+    """Store the fresh outputs, or else return the reason not to."""
+    if moved := [row for row in run.ledger if row["verdict"] == "failed"]:
+        return f"the ledger failed on {moved}"
+    outputs = (output for cell in run.node.cells for output in cell.get("outputs", ()))
+    noise = [output.text for output in outputs if output.get("name") == "stderr"]
+    if run.problem or noise:
+        return run.problem or f"a cell writes to standard error: {noise[0]}"
+    with atomic_write(run.notebook.path, overwrite=True) as path:
+        path.write_bytes(run.files[f"{run.notebook.name}.ipynb"])
     return ""
 
 
 if __name__ == "__main__":
-    chosen = [find(name) for name in sys.argv[1:] or bundled()]
-    with ThreadPoolExecutor(default_jobs()) as pool:
-        problems = list(pool.map(refresh, chosen))
-    for each, cause in zip(chosen, problems, strict=True):
-        print(f"{each.name}: {cause or 'refreshed'}")
-    sys.exit(any(problems))
+    with tempfile.TemporaryDirectory() as scratch:
+        jobs = [
+            Job(find(name), {}, Path(scratch), ONE_THREAD) for name in sys.argv[1:] or bundled()
+        ]
+        failed = False
+        for number, outcome in run_all(jobs):
+            problem = outcome if isinstance(outcome, str) else _store(outcome)
+            print(f"{jobs[number].notebook.name}: {problem or 'refreshed'}")
+            failed |= bool(problem)
+    sys.exit(failed)

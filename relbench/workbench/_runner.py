@@ -1,6 +1,8 @@
-"""One run of a notebook: execute it, and write it with its files, report and record."""
+"""One run of a notebook: the executed notebook, its files, its report and its record."""
 
 import csv
+import hashlib
+import io
 import platform
 import tempfile
 from collections.abc import Mapping
@@ -16,7 +18,7 @@ import relbench
 from relbench.core._errors import listing
 from relbench.workbench import _report
 from relbench.workbench._capture import FOLDER
-from relbench.workbench._catalogue import ROOT, Notebook
+from relbench.workbench._catalogue import Notebook
 from relbench.workbench._execution import execute
 from relbench.workbench._outputs import Outputs, file_hash
 from relbench.workbench._verdicts import CHANGED
@@ -26,75 +28,79 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "sympy", "matplotlib", "paper
 
 @dataclass(frozen=True)
 class Run:
-    """What came of a run. ``problem`` is empty if all went well."""
+    """What came of a job, not yet written anywhere. ``thumbnail`` is a PNG in base64."""
 
     notebook: Notebook
-    report: Path
-    problem: str
-    ledger: list[dict[str, str]] = field(default_factory=list)
-    thumbnail: str = ""  # a PNG in base64
+    files: dict[str, bytes]
+    record: dict[str, Any]
+    ledger: list[dict[str, str]]
+    thumbnail: str
+    node: Any
+
+    @property
+    def problem(self) -> str:
+        """Why the run failed; empty if it did not."""
+        return self.record["problem"]
 
 
-def outputs_of(notebook: Notebook, out: Path) -> Outputs:
-    """Where a notebook's run writes."""
-    name = notebook.name
-    return Outputs(out, name, (f"{name}.ipynb", f"{name}.html", f"{name}_files"))
+@dataclass(frozen=True)
+class Job:
+    """A notebook with parameter ``values``, to be run as if from ``folder``."""
 
+    notebook: Notebook
+    values: Mapping[str, Any]
+    folder: Path
+    environment: Mapping[str, str] = field(default_factory=dict)
 
-def input_files(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> dict[str, Path]:
-    """The files that the parameters name."""
-    given = {n: values.get(n, p.default) for n, p in notebook.parameters.items() if p.is_file}
-    paths = {name: folder / Path(str(text)).expanduser() for name, text in given.items() if text}
-    return {name: path for name, path in paths.items() if path.is_file()}
+    @property
+    def _parameters(self) -> dict[str, Any]:
+        return {name: p.default for name, p in self.notebook.parameters.items()} | dict(self.values)
 
+    @property
+    def _inputs(self) -> dict[str, Path]:
+        named = {n: x for n, x in self._parameters.items() if self.notebook.parameters[n].is_file}
+        paths = {n: self.folder / Path(str(text)).expanduser() for n, text in named.items() if text}
+        return {name: path for name, path in paths.items() if path.is_file()}
 
-def provenance(notebook: Notebook, values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """All that decides a run's results."""
-    parameters = {name: p.default for name, p in notebook.parameters.items()} | dict(values)
-    inputs = input_files(notebook, values, folder)
-    return {
-        "notebook": notebook.name,
-        "notebook_sha256": file_hash(notebook.path),
-        "parameters": parameters,
-        "seed": parameters.get("seed"),
-        "input_sha256": {name: file_hash(path) for name, path in inputs.items()},
-        "versions": {"relbench": relbench.__version__, "python": platform.python_version()}
-        | {library: version(library) for library in _LIBRARIES},
-    }
+    def outputs(self, out: Path) -> Outputs:
+        """Where the job writes within ``out``, once that is known to destroy nothing."""
+        name = self.notebook.name
+        outputs = Outputs(out, name, (f"{name}.ipynb", f"{name}.html", f"{name}_files"))
+        outputs.check([self.notebook.path, *self._inputs.values()])
+        return outputs
 
+    def provenance(self) -> dict[str, Any]:
+        """All that decides the results."""
+        return {
+            "notebook": self.notebook.name,
+            "notebook_sha256": hashlib.sha256(self.notebook.text.encode()).hexdigest(),
+            "parameters": self._parameters,
+            "seed": self._parameters.get("seed"),
+            "input_sha256": {name: file_hash(path) for name, path in self._inputs.items()},
+            "versions": {"relbench": relbench.__version__, "python": platform.python_version()}
+            | {library: version(library) for library in _LIBRARIES},
+        }
 
-def run(
-    notebook: Notebook,
-    values: Mapping[str, Any],
-    out: Path,
-    folder: Path,
-    environment: Mapping[str, str] | None = None,
-) -> Run:
-    """Run a notebook as if from ``folder``. A failing cell still leaves the partial results."""
-    outputs, name = outputs_of(notebook, out), notebook.name
-    outputs.check([notebook.path, *input_files(notebook, values, folder).values()])
-    record = provenance(notebook, values, folder)
-    changed = [key for key, value in values.items() if value != notebook.parameters[key].default]
-    with tempfile.TemporaryDirectory() as scratch:
-        stage = Path(scratch)
-        (files := stage / f"{name}_files").mkdir()
-        settings = {FOLDER: str(files), CHANGED: " ".join(changed), **(environment or {})}
-        node, problem = execute(notebook, values, folder, settings)
-        ledger = read_rows(files / "ledger.csv")
+    def run(self) -> Run:
+        """Execute the notebook. A failing cell still leaves the partial results."""
+        notebook, name, record = self.notebook, self.notebook.name, self.provenance()
+        changed = [key for key, x in self.values.items() if x != notebook.parameters[key].default]
+        with tempfile.TemporaryDirectory() as scratch:
+            settings = {FOLDER: scratch, CHANGED: " ".join(changed), **self.environment}
+            node, problem = execute(notebook, self.values, self.folder, settings)
+            written = sorted(Path(scratch).iterdir(), key=lambda path: path.stat().st_mtime_ns)
+            files = {f"{name}_files/{p.name}": p.read_bytes() for p in written if p.is_file()}
+        ledger = read_rows(files.get(f"{name}_files/ledger.csv", b""))
         if not problem and (moved := [r["item"] for r in ledger if r["verdict"] == "failed"]):
             problem = f"the ledger failed on {listing(moved)}"
         record |= {"date": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", "problem": problem}
-        nbformat.write(node, stage / f"{name}.ipynb")
-        is_study = notebook.path.parent == ROOT / "notebooks" / "studies"
+        is_study = notebook.path.parent.name == "studies"
         page = _report.notebook_page(node, notebook.title, record, show_code=not is_study)
-        (stage / f"{name}.html").write_text(page, encoding="utf-8")
-        outputs.publish(stage, record)
-    return Run(notebook, out / f"{name}.html", problem, ledger, _report.thumbnail(node))
+        files[f"{name}.ipynb"] = (nbformat.writes(node) + "\n").encode()
+        files[f"{name}.html"] = page.encode()
+        return Run(notebook, files, record, ledger, _report.thumbnail(node), node)
 
 
-def read_rows(path: Path) -> list[dict[str, str]]:
-    """The rows of a CSV file that a run wrote, or none if it wrote no such file."""
-    if not path.exists():
-        return []
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
+def read_rows(content: bytes) -> list[dict[str, str]]:
+    """The rows of a CSV file that a run wrote."""
+    return list(csv.DictReader(io.StringIO(content.decode(), newline="")))

@@ -11,7 +11,11 @@ from hypothesis import strategies as st
 import relbench as rb
 from relbench.core._tables import load_table
 
-CLEAN = "unit,down,hours\n007,2025-03-04 10:00,1234.5\nNA,2025-03-14 12:30,0.25\nCafé,2025-04-05 00:00,7\n"
+CLEAN = """unit,down,hours
+007,2025-03-04 10:00,1234.5
+NA,2025-03-14 12:30,0.25
+Café,2025-04-05 00:00,7
+"""
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 EXPECTED = {
     "unit": ["007", "NA", "Café"],
