@@ -1,0 +1,34 @@
+"""Reliability and availability growth of repairable systems, from their outage logs."""
+
+from relbench.growth._availability import Availability
+from relbench.growth._diagnostics import Checks
+from relbench.growth._flows import crow_amsaa, fit_flow, fit_grouped, fit_log_linear
+from relbench.growth._growth import GrowthFit, fit
+from relbench.growth._laws import Curve, LogLinear, PowerLaw
+from relbench.growth._log import OutageLog
+from relbench.growth._mcf import MCF, mcf
+from relbench.growth._reading import read_log
+from relbench.growth._simulation import Prediction, simulate
+from relbench.growth._trend import Trend, trend
+
+__all__ = [
+    "MCF",
+    "Availability",
+    "Checks",
+    "Curve",
+    "GrowthFit",
+    "LogLinear",
+    "OutageLog",
+    "PowerLaw",
+    "Prediction",
+    "Trend",
+    "crow_amsaa",
+    "fit",
+    "fit_flow",
+    "fit_grouped",
+    "fit_log_linear",
+    "mcf",
+    "read_log",
+    "simulate",
+    "trend",
+]
