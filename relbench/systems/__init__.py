@@ -1,4 +1,4 @@
-"""Availability and reliability of systems of components, exactly and by simulation."""
+"""Availability and reliability of systems and phased missions, exactly and by simulation."""
 
 from relbench.systems._exact import (
     Availability,
@@ -9,15 +9,20 @@ from relbench.systems._exact import (
     reliability,
     steady_state,
 )
+from relbench.systems._mission import Maintenance, Mission, Phase
 from relbench.systems._model import Component, System
 from relbench.systems._modelfile import load, save
-from relbench.systems._simulation import EventSimulation, Simulation, simulate
+from relbench.systems._simulation import EventSimulation, MissionSimulation, Simulation, simulate
 from relbench.systems._structure import Structure
 
 __all__ = [
     "Availability",
     "Component",
     "EventSimulation",
+    "Maintenance",
+    "Mission",
+    "MissionSimulation",
+    "Phase",
     "Reliability",
     "Simulation",
     "SteadyState",

@@ -21,21 +21,51 @@ def draw(form: Block | Network, ax: "Axes | None") -> "Axes":
     names = Counter(form.names if isinstance(form, Network) else _leaves(form))
     if names.total() > MAX_BLOCKS:
         raise InputError(f"{names.total():,} blocks are too many to draw (limit {MAX_BLOCKS})")
-    canvas = plotting.axes(ax)
-    canvas.set_axis_off()
     if isinstance(form, Network):
+        canvas = plotting.axes(ax)
+        canvas.set_axis_off()
         _draw_network(form, canvas)
         return canvas
     width, height = _size(form)
+    canvas, font = _sheet(ax, width, height)
+    canvas.set(xlim=(-0.5, width + 0.5), ylim=(-height / 2 - 0.1, height / 2 + 0.1))
+    canvas.plot([0, width], [0, 0], "o", color=_WIRE["color"])
+    _draw_block(canvas, form, 0, 0, names, font)
+    return canvas
+
+
+def draw_stack(titles: list[str], forms: list[Block | Network], ax: "Axes | None") -> "Axes":
+    """Draw several structures to one scale, each under its title."""
+    blocks = sum(len(f.names if isinstance(f, Network) else _leaves(f)) for f in forms)
+    if blocks > MAX_BLOCKS:
+        raise InputError(f"{blocks:,} blocks are too many to draw (limit {MAX_BLOCKS})")
+    sizes = [(16.0, 8.0) if isinstance(form, Network) else _size(form) for form in forms]
+    width = max(10.0, *(wide for wide, _ in sizes))
+    top = sum(tall + 1.2 for _, tall in sizes)
+    canvas, font = _sheet(ax, width, top)
+    canvas.set(xlim=(-0.5, width + 0.5), ylim=(0, top))
+    for title, form, (wide, tall) in zip(titles, forms, sizes, strict=True):
+        canvas.text(0, top - 0.55, plotting.plain(title), va="center", size=font, weight="bold")
+        top -= tall + 1.2
+        if isinstance(form, Network):
+            draw(form, canvas.inset_axes((0, top, wide, tall), transform=canvas.transData))
+        else:
+            level = top + tall / 2 + 0.2
+            canvas.plot([0, wide], [level, level], "o", color=_WIRE["color"])
+            _draw_block(canvas, form, 0, level, Counter(_leaves(form)), font)
+    return canvas
+
+
+def _sheet(ax: "Axes | None", width: float, height: float) -> tuple["Axes", float]:
+    """Blank axes, sized to the drawing if they are new, and the font size that suits it."""
+    canvas = plotting.axes(ax)
+    canvas.set_axis_off()
     inches = min(0.36, 11 / (width + 1), 12 / height)  # for one unit, the pitch of the rows
     if ax is None:
         figure: Any = canvas.figure
         figure.set_size_inches((width + 1) * inches + 0.2, height * inches + 0.5)
         canvas.set_position((0, 0, 1, 1))
-    canvas.set(xlim=(-0.5, width + 0.5), ylim=(-height / 2 - 0.1, height / 2 + 0.1))
-    canvas.plot([0, width], [0, 0], "o", color=_WIRE["color"])
-    _draw_block(canvas, form, 0, 0, names, 25 * inches)
-    return canvas
+    return canvas, 25 * inches
 
 
 def _leaves(block: Block) -> list[str]:

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from relbench.core._checks import Array
-from relbench.core._distributions import Distribution
 from relbench.core._errors import InputError
 from relbench.core._parallel import chunk_rng
+from relbench.systems import _history_kernels as histories
 from relbench.systems import _kernels as kernels
-from relbench.systems._model import System
+from relbench.systems._mission import NEAR, Mission, Model
+from relbench.systems._staging import Source, Supply, stage_renewals, stage_wear
+from relbench.systems._state import SUMS, Calendar, Draws, Grid, Logic, Tally, Wear
 from relbench.systems._structure import Structure
 
 MAX_EVENTS_PER_RUN = 1e9
@@ -18,6 +21,7 @@ _TABLE_COMPONENTS = 14
 _CHUNK_DRAWS = 1_300_000
 _MAX_POOL = 131_072
 _MAX_WORDS = 4_000_000
+_MAX_STALL = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +31,14 @@ class Plan:
     ``laws[p]`` fills pool p, with None for "never"; a run takes about ``usage[p]`` from it.
     """
 
-    structure: Structure
+    structures: tuple[Structure, ...]
     times: Array
-    grid: kernels.Grid
-    laws: list[Distribution | None]
+    grid: Grid
+    laws: list[Source]
     pool: Array
     usage: Array
-    logic: kernels.Logic
+    logic: Logic
+    wear: Wear | None
     runs: int
     chunk_runs: int
     seed: int
@@ -46,68 +51,83 @@ class Plan:
         return min(self.chunk_runs, self.runs - chunk * self.chunk_runs)
 
 
-def plan(system: System, times: Array, runs: int, seed: int, by_component: bool) -> Plan:
+def plan(model: Model, times: Array, runs: int, seed: int, by_component: bool) -> Plan:
     """Prepare a simulation at sorted, distinct times. Equal laws share a pool."""
-    pools: dict[Distribution | None, int] = {}
-    pool, usage = [], []
-    for life, repair in (part._laws for part in system._parts):
-        ever = float(life.cdf(times[-1]))
-        period = math.inf if repair is None else _typical(life) + _typical(repair)
-        failures = max(ever, times[-1] / max(period, 1e-300))
-        pool += [pools.setdefault(law, len(pools)) for law in (repair, life)]
-        usage += [failures, failures + 1]
-    if sum(usage) > MAX_EVENTS_PER_RUN:
+    supply, horizon, switches = Supply(), float(times[-1]), 0.0
+    if isinstance(model, Mission):
+        structures = tuple(phase.structure for phase in model.phases)
+        switches = (1 + horizon / model.cycle) * len(structures) * len(model._names)
+    else:
+        structures = (model.structure,)
+    if isinstance(model, Mission) or model._beyond_renewal():
+        pool, wear = stage_wear(model, times, supply)
+    else:
+        pool, wear = stage_renewals(model, horizon, supply), None
+    if (events := supply.total + switches) > MAX_EVENTS_PER_RUN:
         raise InputError(
-            f"one run would take about {sum(usage):.1g} events, over the limit of "
+            f"one run would take about {events:.1g} events, over the limit of "
             f"{MAX_EVENTS_PER_RUN:.0g}; check that the times and the laws use the same unit"
         )
-    chunk_runs = max(_CHUNK_DRAWS, 3000 * len(pools)) / sum(usage)
+    chunk_runs = max(_CHUNK_DRAWS, 3000 * len(supply.usage)) / events
     if by_component:
-        signals = len(system.components) + len(system.structure._circuit)
+        signals = len(model._names) + len(structures[0]._circuit)
         chunk_runs = min(chunk_runs, _MAX_WORDS / (signals * _words(times)))
     chunks = math.ceil(runs / max(chunk_runs, 1))
     chunks += chunks > 1 and chunks % 2  # an even number of equal chunks shares out well
     return Plan(
-        structure=system.structure,
+        structures=structures,
         times=times,
         grid=_grid(times),
-        laws=list(pools),
-        pool=np.array(pool, dtype=np.int64),
-        usage=np.bincount(pool, usage),
-        logic=_logic(system.structure),
+        laws=list(supply.numbers),
+        pool=pool,
+        usage=np.array(supply.usage),
+        logic=_logic(structures, model._names),
+        wear=wear,
         runs=runs,
         chunk_runs=-(-runs // chunks),
         seed=seed,
     )
 
 
-def _typical(law: Distribution) -> float:
-    return law.mean if math.isfinite(law.mean) else float(law.ppf(0.5))
-
-
 def _words(times: Array) -> int:
     return -(-times.size // 64)
 
 
-def _grid(times: Array) -> kernels.Grid:
+def _grid(times: Array) -> Grid:
     buckets = 1024 + 8 * times.size
     scale = buckets / max(float(times[-1]), 1e-300)
     first = np.searchsorted(np.floor(times * scale), np.arange(buckets + 2)).astype(np.int64)
-    return kernels.Grid(np.append(times, math.inf), first, scale)
+    return Grid(np.append(times, math.inf), first, scale)
 
 
-def _logic(structure: Structure) -> kernels.Logic:
-    count, none = len(structure.names), np.zeros(0, dtype=np.int64)
-    if count <= _TABLE_COMPONENTS:
-        failed = np.arange(1 << count)
-        table = structure._bitwise([failed >> index & 1 == 0 for index in range(count)])
-        return kernels.Logic(table.astype(np.uint8), none, none, none, none, none)
-    circuit = structure._circuit
-    wires = sorted((signal, gate) for gate, (_, inputs) in enumerate(circuit) for signal in inputs)
-    signals, feeds = np.array(wires, dtype=np.int64).T.copy()
-    start = np.searchsorted(signals, np.arange(count + len(circuit) + 1)).astype(np.int64)
-    rest = np.array([len(inputs) - need for need, inputs in circuit], dtype=np.int64)
-    return kernels.Logic(np.zeros(0, dtype=np.uint8), start, feeds, rest, none, none)
+@lru_cache(maxsize=8)
+def _logic(structures: tuple[Structure, ...], names: tuple[str, ...]) -> Logic:
+    """The phases' structures over one list of components: tables in a row, or one circuit."""
+    index, none = {name: i for i, name in enumerate(names)}, np.zeros(0, dtype=np.int64)
+    outputs = dict.fromkeys(structures, 0)
+    if (count := len(names)) <= _TABLE_COMPONENTS:
+        failed, tables = np.arange(1 << count), []
+        for number, structure in enumerate(outputs):
+            outputs[structure] = number << count
+            tables.append(
+                structure._bitwise([failed >> index[n] & 1 == 0 for n in structure.names])
+            )
+        output = np.array([outputs[structure] for structure in structures], dtype=np.int64)
+        return Logic(np.concatenate(tables).astype(np.uint8), none, none, none, none, none, output)
+    wires: list[tuple[int, int]] = []
+    spare: list[int] = []
+    for structure in outputs:
+        signals = [index[name] for name in structure.names]
+        for need, inputs in structure._circuit:
+            wires += [(signals[signal], len(spare)) for signal in inputs]
+            signals.append(count + len(spare))
+            spare.append(len(inputs) - need)
+        outputs[structure] = len(spare) - 1
+    sources, feeds = np.array(sorted(wires), dtype=np.int64).T.copy()
+    start = np.searchsorted(sources, np.arange(count + len(spare) + 1)).astype(np.int64)
+    rest = np.array(spare, dtype=np.int64)
+    output = np.array([outputs[structure] for structure in structures], dtype=np.int64)
+    return Logic(np.zeros(0, dtype=np.uint8), start, feeds, rest, none, none, output)
 
 
 class _Pools:
@@ -116,11 +136,12 @@ class _Pools:
     def __init__(self, plan: Plan, chunk: int) -> None:
         self.laws, self.rng = plan.laws, chunk_rng(plan.seed, chunk)
         self.expected = plan.usage * plan.runs_in(chunk)
-        self.room = np.minimum(self.expected + 32, _MAX_POOL).astype(np.int64)
+        margin = 32 if plan.wear is None else 256  # with wear, the expectation is only rough
+        self.room = np.minimum(self.expected + margin, _MAX_POOL).astype(np.int64)
         self.start = np.cumsum(self.room) - self.room
         self.drawn = np.zeros(len(self.laws))
         values = np.empty(self.room.sum())
-        self.draws = kernels.Draws(values, self.start.copy(), self.start.copy(), plan.pool)
+        self.draws = Draws(values, self.start.copy(), self.start.copy(), plan.pool)
 
     def refill(self, pool: int, wanted: float) -> None:
         start = self.start[pool]
@@ -134,15 +155,15 @@ class _Pools:
 
 
 def events_chunk(plan: Plan, chunk: int) -> tuple[Array, ...]:
-    """The runs that are down by time, and the ``sums`` and ``blame`` of a ``Tally``."""
-    count, runs, pools = len(plan.structure.names), plan.runs_in(chunk), _Pools(plan, chunk)
+    """The runs that are down by time, the sums of a ``Tally``, and then those of ``Wear``."""
+    count, runs, pools = plan.pool.size // 2, plan.runs_in(chunk), _Pools(plan, chunk)
     size = 1 << (count - 1).bit_length()
-    calendar = kernels.Calendar(np.full(size, math.inf), np.full(2 * size, np.iinfo(np.int64).max))
+    calendar = Calendar(np.full(size, math.inf), np.full(2 * size, np.iinfo(np.int64).max))
     rest = plan.logic.rest
     logic = plan.logic._replace(slack=rest.copy(), stack=np.zeros(rest.size + 2, dtype=np.int64))
-    tally = kernels.Tally(
+    tally = Tally(
         steps=np.zeros(plan.times.size, dtype=np.int64),
-        sums=np.zeros(len(kernels.SUMS)),
+        sums=np.zeros(len(SUMS)),
         blame=np.zeros((3, count)),
         caused=np.zeros(count, dtype=np.int64),
         culprits=np.zeros(count + 1, dtype=np.int64),
@@ -150,23 +171,36 @@ def events_chunk(plan: Plan, chunk: int) -> tuple[Array, ...]:
     # Draw most of the expected need at first, and then what the use so far predicts.
     for pool, expected in enumerate(pools.expected):
         pools.refill(pool, 0.6 * expected)
-    place, clock = np.zeros(7, dtype=np.int64), np.zeros(2)
-    arguments = (runs, plan.grid, pools.draws, logic, calendar, tally, place, clock)
+    if (wear := plan.wear) is not None:
+        own = ("course", "parts", "visits", "charges", "moments")
+        wear = wear._replace(**{name: getattr(wear, name).copy() for name in own})
+    place, clock = np.zeros(7, dtype=np.int64), np.zeros(3)
+    arguments = (runs, plan.grid, pools.draws, logic, calendar, tally, wear, NEAR, place, clock)
+    moment, stalled = None, 0
     while (pool := kernels.run_events(*arguments)) != kernels.DONE:
+        used = pools.draws.end[pool] - pools.start[pool]
+        stalled = stalled + used if moment == (place[0], place[1], clock[2]) else 0
+        moment = (place[0], place[1], clock[2])
+        if stalled > _MAX_STALL + pools.room.sum():
+            raise InputError(
+                f"at time {clock[2]:g} a component fails and is repaired endlessly in no time: its "
+                "repair takes no time, and leaves it at the end of its life"
+            )
         pools.refill(pool, 1.02 * pools.drawn[pool] * (runs / max(place[0], 0.5) - 1))
-    return tally.steps.cumsum(), tally.sums, tally.blame
+    more = () if wear is None else (wear.visits, wear.charges, wear.moments.cumsum())
+    return tally.steps.cumsum(), tally.sums, tally.blame, *more
 
 
 def components_chunk(plan: Plan, chunk: int) -> tuple[Array, ...]:
     """The runs that are down, by time."""
     runs, pools = plan.runs_in(chunk), _Pools(plan, chunk)
-    down = np.zeros((len(plan.structure.names), runs, _words(plan.times)), dtype=np.int64)
+    down = np.zeros((plan.pool.size // 2, runs, _words(plan.times)), dtype=np.int64)
     for component, words in enumerate(down):
         place = np.array([runs, 0, 0, 1], dtype=np.int64)
         arguments = (component, plan.grid, pools.draws, words, np.arange(runs), np.zeros(runs))
-        while (pool := kernels.run_component(*arguments, place)) != kernels.DONE:
+        while (pool := histories.run_component(*arguments, place)) != kernels.DONE:
             unused = 0.6 * pools.expected[pool] - pools.drawn[pool]
             pools.refill(pool, max(place[0] - place[1], unused, pools.drawn[pool] / 16))
     counts = np.zeros(plan.times.size, dtype=np.int64)
-    kernels.count_bits(~plan.structure._bitwise(list(np.invert(down, out=down))), counts)
+    histories.count_bits(~plan.structures[0]._bitwise(list(np.invert(down, out=down))), counts)
     return (counts,)

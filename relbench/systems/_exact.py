@@ -16,7 +16,9 @@ from relbench.core._errors import InputError
 from relbench.core._results import Result
 from relbench.systems import _transient
 from relbench.systems._curves import plot_curve
-from relbench.systems._model import System, require_system
+from relbench.systems._damage import hazard
+from relbench.systems._mission import Mission, Model, require_model
+from relbench.systems._model import System
 from relbench.systems._renewal import Renewal
 
 if TYPE_CHECKING:
@@ -145,7 +147,7 @@ def availability(model: System, times: ArrayLike) -> Availability:
     The error is held to 1e-6, and to 1e-3 of the unavailability. Where that is out of reach, an
     AccuracyWarning gives the accuracy that was reached.
     """
-    system, points = require_system(model), check.time_points(times)
+    system, points = _solvable(model, "availability"), check.time_points(times)
     if not points.any():
         table = importance(system, 0.0, repair=False).assign(**{"failure share": math.nan})
         zeros = np.zeros(points.size)
@@ -168,14 +170,14 @@ def availability(model: System, times: ArrayLike) -> Availability:
 
 def reliability(model: System, times: ArrayLike) -> Reliability:
     """The probability that the system has not failed by each time, if nothing is repaired."""
-    system, points = require_system(model), check.time_points(times)
+    system, points = _solvable(model, "reliability", repair=False), check.time_points(times)
     up, down, _ = system.structure._diagram.evaluate(*_survival(system, points))
     return Reliability(system, points, up, down)
 
 
 def steady_state(model: System) -> SteadyState:
     """Long-run availability, failure frequency and importance, which need only the means."""
-    system = require_system(model)
+    system = _solvable(model, "steady_state", start=False)
     shares = np.array([part.steady_state() for part in _renewals(system)])
     for name, row in zip(system.structure.names, shares, strict=True):
         if np.isnan(row).any():
@@ -194,7 +196,8 @@ def importance(model: System, time: float, *, repair: bool = True) -> pd.DataFra
     ``criticality`` is the share of the system's unavailability that would go if the component
     never failed. With ``repair=False`` both refer to reliability.
     """
-    system, point = require_system(model), np.array([check.non_negative("time", time)])
+    system = _solvable(model, "importance", repair=repair)
+    point = np.array([check.non_negative("time", time)])
     diagram = system.structure._diagram
     if repair and time > 0:
         solved = _transient.solve(diagram, _renewals(system), point)
@@ -209,9 +212,24 @@ def _renewals(system: System) -> list[Renewal]:
     return [Renewal(*part._laws) for part in system._parts]
 
 
+def _solvable(model: Model, route: str, *, repair: bool = True, start: bool = True) -> System:
+    """The model, if it is a system whose components this route can solve one by one."""
+    if isinstance(model := require_model(model), Mission):
+        raise InputError(f"systems.{route} cannot solve a mission; use systems.simulate")
+    if repair and (obstacle := model._beyond_renewal(start=start)):
+        raise InputError(f"systems.{route} cannot solve {obstacle}; use systems.simulate")
+    return model
+
+
 def _survival(system: System, times: Array) -> tuple[Array, Array]:
-    lives = [part._laws[0] for part in system._parts]
-    return np.array([law.sf(times) for law in lives]), np.array([law.cdf(times) for law in lives])
+    """By component and time, the chances of having lasted and of having failed."""
+    damage = np.full((len(system.components), times.size), math.inf)
+    for row, part in zip(damage, system._parts, strict=True):
+        if part.down_for is None:
+            life = part._laws[0]
+            row[:] = hazard(life, part.age + part.duty_cycle * times)
+            row -= hazard(life, part.age) if part.age else 0.0
+    return np.exp(-damage), -np.expm1(-damage)
 
 
 def _per(amount: float, events: float) -> float:

@@ -14,14 +14,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from relbench.core import _checks as check
 from relbench.core import _intervals as intervals
 from relbench.core._checks import Array
+from relbench.core._errors import InputError
 from relbench.core._parallel import map_chunks, resolve_seed
 from relbench.core._results import Estimate, Result
 from relbench.systems._curves import plot_curve
-from relbench.systems._model import System, require_system
+from relbench.systems._mission import Mission, Model, require_model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +35,7 @@ MAX_RUNS = 10**11
 class Simulation(Result):
     """Simulated point availability, with exact binomial bounds ``low`` and ``high``."""
 
-    model: System
+    model: Model
     times: Array
     point: Array
     unavailability: Array
@@ -100,8 +102,28 @@ class EventSimulation(Simulation):
         }
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class MissionSimulation(EventSimulation):
+    """A simulated mission. ``running_mean`` is the mean availability from 0 to each time.
+
+    ``phases`` has a row for each cycle and phase. It counts the ``runs`` in which that phase was
+    to end by the last time, and gives the share of them that ``started`` it and that were up at
+    its end. Its ``reliability`` and ``mean duration`` are among those that started it.
+
+    ``phase_criticality`` gives, by phase and component, the system ``failures`` caused in a run,
+    and their share of that phase's failures.
+    """
+
+    running_mean: Array
+    phases: pd.DataFrame
+    phase_criticality: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        return super().to_frame().assign(**{"mean so far": self.running_mean})
+
+
 def simulate(
-    model: System,
+    model: Model,
     times: ArrayLike,
     *,
     runs: int = 100_000,
@@ -111,22 +133,27 @@ def simulate(
     executor: Any = None,
     level: float = 0.95,
 ) -> Simulation:
-    """Estimate availability from ``runs`` independent histories that start with everything new.
+    """Estimate availability from ``runs`` independent histories of a system or a mission.
 
-    ``method="events"`` (A2) follows the whole system and returns an ``EventSimulation``.
-    ``method="components"`` (A1) follows one component at a time and gives point availability only.
+    ``method="events"`` (A2) follows the whole system and returns an ``EventSimulation``, or
+    for a mission a ``MissionSimulation``. ``method="components"`` (A1) follows one component at a
+    time. It gives point availability only, and needs components that start new and are renewed.
     ``workers`` is a number of threads; ``executor`` is a ``concurrent.futures`` executor or a
     Dask client. Neither changes the result for a given seed.
     """
     from relbench.systems import _engine as engine  # numba takes a moment to load
 
-    system, points = require_system(model), check.time_points(times)
+    model, points = require_model(model), check.time_points(times)
     runs, level = check.count("runs", runs, most=MAX_RUNS), check.confidence(level)
     by_component = check.choice("method", method, ("events", "components")) == "components"
+    if by_component:
+        obstacle = "a mission" if isinstance(model, Mission) else model._beyond_renewal()
+        if obstacle:
+            raise InputError(f"method='components' cannot follow {obstacle}; use method='events'")
     distinct, position = np.unique(points, return_inverse=True)
-    plan = engine.plan(system, distinct, runs, resolve_seed(seed), by_component)
+    plan = engine.plan(model, distinct, runs, resolve_seed(seed), by_component)
     work = partial(engine.components_chunk if by_component else engine.events_chunk, plan)
-    totals: list[Any] = [0, 0, 0]
+    totals: list[Any] = [0] * 6
     for outcome in map_chunks(
         work, range(plan.chunks), total=plan.chunks, workers=workers, executor=executor
     ):
@@ -134,7 +161,7 @@ def simulate(
     down = totals[0][position]
     low, high = intervals.binomial(runs - down, runs, level)
     curve = (
-        system,
+        model,
         points,
         1 - down / runs,
         down / runs,
@@ -147,8 +174,18 @@ def simulate(
     )
     if by_component:
         return Simulation(*curve)
-    table = _criticality(system.structure.names, totals[2], totals[1], level)
-    return EventSimulation(*curve, *_averages(totals[1], runs, distinct[-1], level), table)
+    table = _criticality(model._names, totals[2], totals[1], level)
+    events = (*curve, *_averages(totals[1], runs, distinct[-1], level), table)
+    if not isinstance(model, Mission):
+        return EventSimulation(*events)
+    visits, charges, moments = totals[3:]
+    downtime = down - moments[position] / np.where(points > 0, points, 1)
+    return MissionSimulation(
+        *events,
+        np.clip(1 - downtime / runs, 0, 1),
+        _phases(model, visits, level),
+        _phase_criticality(model, charges / runs),
+    )
 
 
 def _averages(
@@ -175,7 +212,7 @@ def _averages(
 def _criticality(names: tuple[str, ...], blame: Array, sums: Array, level: float) -> pd.DataFrame:
     """Binomial bounds, with the failure count reduced where failures cluster within runs."""
     caused, squares, cross = blame
-    count, count2, hit = sums[2], sums[3], sums[5]
+    count, count2, hit = sums[2], sums[3], min(sums[5], sums[2])
     with np.errstate(divide="ignore", invalid="ignore"):
         share = caused / count
         variance = (squares - 2 * share * cross + share**2 * count2) / count**2
@@ -186,3 +223,48 @@ def _criticality(names: tuple[str, ...], blame: Array, sums: Array, level: float
     columns = {"failure share": share, "low": low, "high": high}
     table = pd.DataFrame(columns, index=pd.Index(names, name="component"))
     return table.sort_values("failure share", ascending=False, kind="stable")
+
+
+def _phases(mission: Mission, visits: Array, level: float) -> pd.DataFrame:
+    """Section 4.4's metrics by cycle and phase, each with its bounds."""
+    names = np.array([*(phase.name for phase in mission.phases), "maintenance"], dtype=object)
+    shown = len(mission.phases) + (mission.on_failure == "maintenance")
+    cycle, phase = np.nonzero(visits[:, :shown, 0])
+    due, started, unfailed, up, total, squares = visits[cycle, phase].T
+    operating = np.where(phase < len(mission.phases), 1.0, math.nan)
+    longest = np.array([*(phase.duration for phase in mission.phases), math.inf])[phase]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = total / started
+        spread = np.sqrt(np.maximum(squares / started - mean**2, 0) / (started - 1))
+        margin = special.stdtrit(started - 1, (1 + level) / 2) * spread
+        # Few runs cut short say little about how short: allow for one more, of no length.
+        unseen = 0 if mission.on_failure == "continue" else -math.log((1 - level) / 2) / started
+        measures: dict[str, tuple[Array, ...]] = {
+            "reliability": (unfailed / started, *intervals.binomial(unfailed, started, level)),
+            "end availability": (up / due, *intervals.binomial(up, due, level)),
+        }
+        measures = {name: tuple(x * operating for x in row) for name, row in measures.items()}
+        measures["mean duration"] = (
+            mean,
+            np.maximum(mean - np.hypot(margin, mean * unseen), 0),
+            np.minimum(
+                mean + np.where(operating > 0, margin, np.hypot(margin, mean * unseen)), longest
+            ),
+        )
+    columns = {"runs": due.astype(np.int64), "started": started / due}
+    columns |= {name: row[0] for name, row in measures.items()}
+    for name, (_, low, high) in measures.items():
+        columns |= {f"{name} low": low, f"{name} high": high}
+    index = pd.MultiIndex.from_arrays([cycle + 1, names[phase]], names=["cycle", "phase"])
+    return pd.DataFrame(columns, index)
+
+
+def _phase_criticality(mission: Mission, failures: Array) -> pd.DataFrame:
+    number = {name: index for index, name in enumerate(mission._names)}
+    rows = {
+        (phase.name, name): (row[number[name]], row[number[name]] / (total or math.nan))
+        for phase, row, total in zip(mission.phases, failures, failures.sum(axis=1), strict=True)
+        for name in phase.structure.names
+    }
+    index = pd.MultiIndex.from_tuples(rows, names=["phase", "component"])
+    return pd.DataFrame(list(rows.values()), index, ["failures", "failure share"])
