@@ -19,7 +19,8 @@ def positions(lower: Array, upper: Array, count: Array) -> tuple[Array, Array]:
     last = np.searchsorted(ends, upper, side="right")
     observed = np.bincount(first[exact], count[exact], len(ends))
     if (exact | np.isinf(upper)).all():
-        at_risk = np.bincount(first, count, len(ends))[::-1].cumsum()[::-1]
+        leaving = np.bincount(first + exact, count, len(ends) + 1)[1:]
+        at_risk = np.maximum(leaving[::-1].cumsum()[::-1], 1.0)
         mass = -np.diff(np.cumprod(1 - observed / at_risk), prepend=1.0)
     else:
         mass = _turnbull(first, last, count / count.sum(), len(ends))
@@ -29,8 +30,8 @@ def positions(lower: Array, upper: Array, count: Array) -> tuple[Array, Array]:
 
 
 def _turnbull(first: Array, last: Array, weight: Array, size: int) -> Array:
+    # Only the first upper end after some lower end can hold mass.
     mass = (np.bincount(first, minlength=size) > 0) * 1.0
-    # Only the first upper end after a lower end can hold mass, and there every range starts.
     mass /= mass.sum()
     for _ in range(max(200, min(5000, 20_000_000 // len(first)))):
         total = np.append(0.0, mass.cumsum())

@@ -41,7 +41,7 @@ def probability_plot(
         sets, use = [(f"all units, moved to {_label(fit, values)}", values, *points)], None
     lowest = min([0.01, *(p.min() * 0.7 for *_, p in sets if p.size)])
     highest = max([0.2, *(1 - (1 - p.max()) * 0.4 for *_, p in sets if p.size)])
-    w = np.linspace(*family.standard.quantile(np.array([lowest, highest])), 13)
+    w = np.linspace(family.standard.quantile(lowest), family.standard.quantile(highest), 13)
     shares = family.standard.cdf(w)
 
     ax = plotting.axes(ax)
@@ -153,7 +153,7 @@ def _logarithmic(ax: "Axes", which: str) -> None:
     low, high = axis.get_view_interval()
     if high < (1e6 if which == "x" else 1e9) and low > 1e-3:
         if high / low < 4:
-            axis.set_major_locator(ticker.MaxNLocator(6))
+            axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
         elif high / low < 300:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.9g}"))

@@ -1,0 +1,50 @@
+"""A two-stress Weibull fit beside lifelines and SurPyval, from a table in memory."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import surpyval
+from harness import Row, best, versus
+from lifelines import WeibullAFTFitter
+
+from relbench import lifedata
+
+
+def life_test(units):
+    """Table 1 of Guo, Mettas and Monteforte, with synthetic lives stopped at 30,000."""
+    rng = np.random.default_rng(1)
+    sizes = np.array([20, 30, 20, 10]) * units // 80
+    load, frequency = np.repeat([[20.0, 10, 5, 20], [50, 100, 200, 200]], sizes, axis=1)
+    life = np.exp(14.39 - 1.686 * np.log(load) - 0.0074 * frequency) * rng.weibull(1.57, units)
+    columns = {"time": life.clip(0, 30_000), "failed": (life < 30_000) * 1}
+    return pd.DataFrame(columns | {"load": load, "frequency": frequency})
+
+
+def rivals(table):
+    """Each fit with its covariance; the peers get their logarithms ready-made."""
+    logged = table.assign(load=np.log(table.load))
+    time, censored = table.time.to_numpy(), 1 - table.failed.to_numpy()
+    stresses = logged[["load", "frequency"]].to_numpy()
+
+    def ours():
+        relations = {"load": "log", "frequency": "linear"}
+        fit = lifedata.fit(table, time="time", failed="failed", stresses=relations)
+        return fit.log_likelihood, fit.covariance
+
+    return ours, {
+        "lifelines": lambda: WeibullAFTFitter().fit(logged, "time", "failed").log_likelihood_,
+        "SurPyval": lambda: -surpyval.WeibullAFT.fit(x=time, Z=stresses, c=censored).neg_ll(),
+    }
+
+
+def rows():
+    for units in (80, 10_000):
+        ours, peers = rivals(life_test(units))
+        with warnings.catch_warnings(action="ignore"):
+            mine, *theirs = best(ours, *peers.values())
+            gaps = [ours()[0] - peer() for peer in peers.values()]
+        for name, seconds, gap in zip(peers, theirs, gaps, strict=True):
+            detail = f"{versus(mine, seconds)}; our log-likelihood less theirs: {gap:.1g}"
+            what = f"Two-stress life fit, {units:,} units: speed over {name}'s"
+            yield Row(what, seconds / mine, detail, at_least=5)
