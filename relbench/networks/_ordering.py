@@ -1,0 +1,178 @@
+"""The order in which the exact method decides the links.
+
+A network connects only if each of its biconnected blocks does, so blocks are swept one by one.
+Within a block the *frontier* is the set of nodes with both decided and undecided links. The work
+grows about fourfold with each node on it, so greedy sweeps from several starts compete for the
+narrowest frontier. A chain of links is passed in one go.
+"""
+
+import heapq
+import math
+import random
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+from relbench.core._errors import InputError
+
+MAX_FRONTIER = 16  # a state has four bits for each node on the frontier
+_MAX_TRIES = 300
+
+Link: TypeAlias = tuple[int, int, int]  # its number and its ends
+Skeleton: TypeAlias = dict[int, dict[int, list[Link]]]
+
+
+class TooWideError(InputError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(
+            f"the network is too wide for the exact method ({reason}); "
+            "estimate it by simulation, with networks.simulate"
+        )
+
+
+class Step(NamedTuple):
+    """A link, the frontier slots of its ends, whether it is their last, and the width after it.
+
+    Terminals keep the slots 0 and 1 to the end; ``retired`` has the bits of those without links.
+    """
+
+    link: int
+    a: int
+    b: int
+    a_leaves: bool
+    b_leaves: bool
+    retired: int
+    width: int
+
+
+def sweeps(links: list[Link], pair: tuple[int, int] | None) -> Iterator[list[Step]]:
+    """The steps through each block that matters to the pair, or else through every block."""
+    import networkx as nx
+
+    if pair and pair[0] == pair[1]:
+        return
+    parallel = defaultdict(list)
+    for link in links:
+        if link[1] != link[2]:
+            parallel[min(link[1:]), max(link[1:])].append(link)
+    graph = nx.Graph(list(parallel))
+    route = {n: k for k, n in enumerate(nx.shortest_path(graph, *pair))} if pair else {}
+    for edges in nx.biconnected_component_edges(graph):
+        on_route = sorted({n for edge in edges for n in edge if n in route}, key=route.__getitem__)
+        if pair and len(on_route) < 2:
+            continue
+        terminals = (on_route[0], on_route[-1]) if pair else ()
+        block = [link for edge in edges for link in parallel[min(edge), max(edge)]]
+        yield _steps(block if len(edges) < 4 else _best_order(block, terminals), terminals)
+
+
+def _skeleton(block: list[Link], terminals: tuple[int, ...]) -> Skeleton:
+    """For each pair of branching nodes, the links of the chains from the one to the other."""
+    near: Skeleton = defaultdict(lambda: defaultdict(list))
+    for link in block:
+        near[link[1]][link[2]].append(link)
+        near[link[2]][link[1]].append(link)
+    kept = {node for node in near if len(near[node]) > 2} | set(terminals) or set(block[0][1:])
+    skeleton: Skeleton = {node: {} for node in sorted(kept)}
+    for start in skeleton:
+        for node, first in near[start].items():
+            last, chain = start, list(first)
+            while node not in kept:
+                last, node = node, next(other for other in near[node] if other != last)
+                chain += near[last][node]
+            skeleton[start].setdefault(node, []).extend(chain)
+    return skeleton
+
+
+def _best_order(block: list[Link], terminals: tuple[int, ...]) -> list[Link]:
+    skeleton, rng = _skeleton(block, terminals), random.Random(0)
+    nodes = sorted(skeleton, key=lambda node: len(skeleton[node]))
+    starts = [*terminals, _farthest(skeleton, nodes[0]), nodes[0]]
+    best, order = math.inf, []
+    for attempt in range(_MAX_TRIES):
+        start = starts[attempt] if attempt < len(starts) else rng.choice(nodes)
+        age = 1.0 if attempt < len(starts) else (1.0, 0.0, -1.0)[attempt % 3]
+        if found := _greedy(skeleton, start, terminals, age, rng, best):
+            best, order = found
+        spent = (attempt + 1) * len(block)
+        if (spent > 300_000 and attempt > 5) or 1000 * spent > best:  # no longer worth seeking
+            break
+    if not order:
+        raise TooWideError(f"every sweep tried needs over {MAX_FRONTIER} nodes on its frontier")
+    return order
+
+
+def _farthest(skeleton: Skeleton, start: int) -> int:
+    queue, seen = [start], {start}
+    for node in queue:
+        fresh = [other for other in skeleton[node] if other not in seen]
+        seen.update(fresh)
+        queue += fresh
+    return queue[-1]
+
+
+def _greedy(
+    skeleton: Skeleton,
+    start: int,
+    terminals: tuple[int, ...],
+    age: float,
+    rng: random.Random,
+    limit: float,
+) -> tuple[float, list[Link]] | None:
+    """Keep adding the node that widens the frontier least. The cost and the links, if in ``limit``.
+
+    Ties go to the node met first (``age`` 1), last (-1), or to chance (0).
+    """
+    waiting: dict[int, set[int]] = {}  # for each node placed, its neighbours that are not
+    met: Counter[int] = Counter()  # a candidate's placed neighbours
+    frees: Counter[int] = Counter()  # those of them that wait for it alone
+    tie: dict[int, float] = {}
+    heap, order = [(0, 0, 0.0, start)], []
+    width, cost, marks = 0, 0.0, 1
+    while heap:
+        node = heapq.heappop(heap)[-1]
+        if node in waiting:
+            continue
+        behind = [other for other in skeleton[node] if other in waiting]
+        behind.sort(key=lambda other: len(waiting[other]))
+        waiting[node] = set(skeleton[node]).difference(behind)
+        width, marks = width + 1, marks * (3 if node in terminals else 1)
+        if width > MAX_FRONTIER - 1 - len(terminals):  # a chain takes a slot too
+            return None
+        for other in behind:
+            waiting[other].remove(node)
+            width -= not waiting[other]
+            order += skeleton[other][node]
+            cost += marks * len(skeleton[other][node]) * 3.5**width
+        width -= not waiting[node]
+        if cost >= limit:
+            return None
+        freeing = [min(waiting[n]) for n in (*behind, node) if len(waiting[n]) == 1]
+        frees.update(freeing)
+        met.update(waiting[node])
+        for other in (*sorted(waiting[node]), *freeing):
+            tie.setdefault(other, age * len(waiting) + rng.random())
+            growth = (met[other] < len(skeleton[other])) - frees[other]
+            heapq.heappush(heap, (growth, -met[other], tie[other], other))
+    return cost, order
+
+
+def _steps(order: list[Link], terminals: tuple[int, ...]) -> list[Step]:
+    last = {node: link[0] for link in order for node in link[1:]}
+    slot = {node: place for place, node in enumerate(terminals)}
+    free, steps, retired = list(range(len(slot), MAX_FRONTIER)), [], 0
+    for link, *ends in order:
+        for node in ends:
+            if node not in slot:
+                if not free:
+                    raise TooWideError(f"its frontier has over {MAX_FRONTIER} nodes")
+                slot[node] = heapq.heappop(free)
+        a, b = (slot[node] for node in ends)
+        leaves = [last[node] == link and node not in terminals for node in ends]
+        for node in ends:
+            if last[node] == link and node in terminals:
+                retired |= 1 << slot[node]
+            elif last[node] == link:
+                heapq.heappush(free, slot.pop(node))
+        steps.append(Step(link, a, b, leaves[0], leaves[1], retired, len(slot)))
+    return steps
