@@ -63,9 +63,13 @@ class Distribution(ABC):
         return out
 
     def __str__(self) -> str:
+        return format(self)
+
+    def __format__(self, spec: str) -> str:
+        """The law with its parameters in a float's format, such as ``.3g``."""
         if type(self) not in FAMILIES.values():
             return repr(self)
-        values = ", ".join(f"{name}={value:g}" for name, value in vars(self).items())
+        values = ", ".join(f"{name}={value:{spec or 'g'}}" for name, value in vars(self).items())
         return f"{type(self).__name__}({values})"
 
     def _require(self, **checks: Callable[[str, Any], float]) -> None:
