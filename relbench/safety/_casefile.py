@@ -1,0 +1,83 @@
+"""Safety-case files: TOML, format 1. ``docs/safety-cases.md`` describes the keys."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from relbench.core._errors import InputError, located, suggest
+from relbench.core._toml import Schema, read_toml, validate
+
+FORMAT = 1
+
+
+class Goal(Schema):
+    claim: str = Field(min_length=1)
+    argument: str = ""
+    goals: list[str] = Field(default_factory=list)
+    evidence: list[str] = Field(default_factory=list)
+    assumptions: list[str] = Field(default_factory=list)
+
+
+class Evidence(Schema):
+    text: str = Field(min_length=1)
+    section: Literal["quality", "safety", "technical"] = "technical"
+    reference: str = ""
+    status: Literal["accepted", "pending", "rejected"] = "accepted"
+    model: str | None = None
+    worksheet: str | None = None
+    reading: dict[str, Any] = Field(default_factory=dict)
+    measure: str | None = None
+    time: float | None = Field(None, ge=0, allow_inf_nan=False)
+    value: float | None = Field(None, allow_inf_nan=False)
+    at_least: float | None = Field(None, allow_inf_nan=False)
+    at_most: float | None = Field(None, allow_inf_nan=False)
+
+
+class Hazard(Schema):
+    text: str = Field(min_length=1)
+    goals: list[str] = Field(default_factory=list)
+
+
+class Prose(Schema):
+    system: str = ""
+    quality: str = ""
+    safety: str = ""
+    technical: str = ""
+    related: list[str] = Field(default_factory=list)
+    findings: str = ""
+
+
+class CaseFile(Schema):
+    format: int = Field(FORMAT, ge=1, le=FORMAT)
+    name: str = ""
+    report: Prose = Prose()
+    goals: dict[str, Goal] = Field(min_length=1)
+    evidence: dict[str, Evidence] = Field(default_factory=dict)
+    assumptions: dict[str, str] = Field(default_factory=dict)
+    hazards: dict[str, Hazard] = Field(default_factory=dict)
+
+
+def read_case(source: Any) -> tuple[CaseFile, str, Path]:
+    """The checked content, its name for messages, and the folder that its paths start from."""
+    if isinstance(source, Mapping):
+        data, name, folder = dict(source), "the safety case", Path()
+    else:
+        data = read_toml(source, newest=FORMAT)
+        name, folder = os.fspath(source), Path(source).expanduser().parent
+    with located(name):
+        case = validate(CaseFile, data)
+        for key, goal in case.goals.items():
+            for kind in ("goals", "evidence", "assumptions"):
+                _require_known(f"goals.{key}", kind, getattr(goal, kind), getattr(case, kind))
+        for key, hazard in case.hazards.items():
+            _require_known(f"hazards.{key}", "goals", hazard.goals, case.goals)
+    return case, name, folder
+
+
+def _require_known(key: str, kind: str, names: list[str], known: Mapping[str, Any]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{key}.{kind}: {name!r} is not in [{kind}]. {suggest(name, known)}")
