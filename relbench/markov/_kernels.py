@@ -224,37 +224,3 @@ def square(
     # Each product perturbs the rates by a rounding error, which a probability above 1e-30
     # magnifies by about the length of a path plus its own logarithm.
     return error + EPSILON * products * (n + 70)
-
-
-@compiled
-def walk(
-    starts: Array,
-    targets: Array,
-    cumulative: Array,
-    origins: Array,
-    times: Array,
-    down: Array,
-    rng: np.random.Generator,
-    seen: Array,
-) -> int:
-    """Follow one history from each origin, counting in ``seen`` those down at each sorted time.
-
-    ``cumulative`` holds each row's running sum of rates. Gives the number of jumps.
-    """
-    jumps = 0
-    for state in origins:
-        clock, row = 0.0, 0
-        while True:
-            edge, end = starts[state], starts[state + 1]
-            rate = cumulative[end - 1] if end > edge else 0.0
-            clock = clock + rng.standard_exponential() / rate if rate else math.inf
-            while row < times.size and times[row] < clock:
-                seen[row] += down[state]
-                row += 1
-            if row == times.size:
-                break
-            pick = rng.random() * rate
-            while edge < end - 1 and cumulative[edge] <= pick:
-                edge += 1
-            state, jumps = targets[edge], jumps + 1
-    return jumps
