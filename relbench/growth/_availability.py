@@ -81,7 +81,7 @@ def _ratio(failure: PowerLaw, repair: PowerLaw, times: Array, cumulative: bool) 
     rates = []
     with np.errstate(divide="ignore", invalid="ignore"):
         for law in (failure, repair):
-            rate = law._rates(times, *law._parameters)[0]
+            rate = law._rate(times, *law._parameters)
             rates.append(rate / law.beta if cumulative else rate)
         share = 1 / (1 + rates[0] / rates[1])
     # At a common onset both rates may be zero or infinite, and the ratio is its limit.
@@ -119,15 +119,15 @@ def availability(
     def odds(f: Parameters, r: Parameters) -> Array:
         return special.logit(down(f, r, 4, 0.4)[0].clip(1e-300, 1 - 1e-15))
 
-    rough = down(*laws, 6, 0.2)[0]
+    rough = down(laws[0], laws[1], 6, 0.2)[0]
     for nodes, step in ((10, 0.1), (24, 0.05)):
-        value, failures = down(*laws, nodes, step)
+        value, failures = down(laws[0], laws[1], nodes, step)
         error, rough = float(np.max(np.abs(rough - value) / np.maximum(value, 1e-300))), value
         if error < 1e-5:
             break
     if error > 1e-3:
         warn(f"the unavailability is accurate only to about {error:.1%} of its value")
-    centre = odds(*laws)
+    centre = odds(laws[0], laws[1])
     variance = _variance(failure, lambda moved: odds(moved, laws[1]), centre)
     variance += _variance(repair, lambda moved: odds(laws[0], moved), centre)
     margin = np.sqrt(2 * failure._drop * variance)

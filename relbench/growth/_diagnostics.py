@@ -21,7 +21,7 @@ from scipy import special
 
 from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
-from relbench.core._results import Result
+from relbench.core._results import Result, format_value
 from relbench.growth._log import OutageLog, Spells
 
 if TYPE_CHECKING:
@@ -172,39 +172,45 @@ class History(Evidence):
             return Checks(())
         low, high = self._totals(law)
         residual, spells = high - low, self.spells
-        tests = [self._course(law, low, high), _waiting(law.flow, residual, spells.complete)]
+        tests = [self._course(law), _waiting(law.flow, residual, spells.complete)]
         likeness = _alike_in_failures if law.flow == "failure" else _alike_in_repairs
         return Checks(tuple(filter(None, [*tests, likeness(spells, residual)])))
 
-    def _course(self, law: "Flow", low: Array, high: Array) -> Check:
-        times, total = np.sort(self.spells.stop[self.spells.complete]), np.sum(high - low)
-        shares = _expected(np.sort(high[self.spells.complete]), low, high) / total
+    def _course(self, law: "Flow") -> Check:
+        # Of a very long log, evenly spread spells suffice to show any departure that matters.
+        step = int(self.spells.complete.sum()) // 50_000 | 1
+        part = History(Spells(*(values[::step] for values in self.spells)))
+        (low, high), (_, start, stop, complete) = part._totals(law), part.spells
+        times = np.sort(stop[complete])
+        shares = _expected(np.sort(high[complete]), low, high) / np.sum(high - low)
         if shares[-1] > 1 - 1e-12:  # the last event ended the observation, and tells nothing
             shares, times = shares[:-1], times[:-1]
         n, estimated = shares.size, law._profile.fixed is None
-        if estimated and self.spells.start.min() == 0 and np.all(low[1:] == high[:-1]):
+        if estimated and start[0] == 0 and np.all(start[1:] == stop[:-1]):
             shares = shares ** ((n - 1) / law.events)  # Crow's form, with the unbiased beta
         gaps = shares - (np.arange(n) + 0.5) / n
         statistic, grid = 1 / (12 * n) + gaps @ gaps, (np.arange(64) + 0.5) / 64
         kernel = np.minimum.outer(grid, grid) - np.outer(grid, grid)
         if estimated:
-            kernel -= np.outer(*[self._score(law, low, high, grid)] * 2)
+            score = part._score(law, low, high, grid)
+            kernel -= np.outer(score, score) / step
         weights = np.linalg.eigvalsh(kernel / 64).clip(0)
         p = _tail(statistic, weights.sum(), 2 * weights @ weights, 8 * np.sum(weights**3))
         worst = np.abs(gaps).argmax()
         finding = (
-            f"The {law.flow}s do not follow the {law._law} over time: by time "
-            f"{times[worst]:,.4g} there were {worst + 1:,}, where it expects "
-            f"{(gaps[worst] * n + worst + 0.5):,.0f}."
+            f"The {law.flow}s do not follow the {law._law} over time: {(worst + 1) / n:.0%} of "
+            f"them had come by time {format_value(times[worst])}, where it expects "
+            f"{shares[worst]:.0%}."
         )
         return _judge(law.flow, "course over time", statistic, p, abs(gaps[worst]) > 0.02, finding)
 
     def _score(self, law: "Flow", low: Array, high: Array, grid: Array) -> Array:
-        """Durbin's g: the shape's standardised score, summed up to each of ``grid``."""
-        step = max(low.size // 4000, 1)
-        start, stop = self.spells.start[::step], self.spells.stop[::step]
-        knots = np.unique(np.r_[start, stop, np.linspace(start.min(), stop.max(), 500)])
-        expected = _expected(law._cumulative(knots), low[::step], high[::step])
+        """Durbin's g: the shape's standardised score, summed up to each share in ``grid``."""
+        _, start, stop, _ = self.spells
+        step = start.size // 2000 | 1
+        knots = np.r_[start[::step], stop[::step], np.linspace(start.min(), stop.max(), 500)]
+        knots = np.unique(knots)
+        expected = _expected(law._cumulative(knots), low, high)
         fine = (np.arange(1024) + 0.5) / 1024
         score = np.interp(fine * expected[-1], expected, knots)
         if hasattr(law, "delta"):

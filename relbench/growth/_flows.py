@@ -99,7 +99,7 @@ def _searched(profile: Profile, seed: int) -> float:
     def objective(x: Array) -> float:
         return -profile.at(math.exp(x[0]))[0] - profile.events * (x[1] - math.exp(x[1]))
 
-    bounds = [np.log(profile.limits), (-3, 3)]
+    bounds = np.array([np.log(profile.limits), (-3, 3)])
     return math.exp(cross_entropy(objective, bounds, seed=seed, tolerance=1e-6, **SEARCH).x[0])
 
 

@@ -82,8 +82,12 @@ class Flow(Result):
     _names: ClassVar[tuple[str, ...]]
 
     @abstractmethod
-    def _rates(self, times: Array, *parameters: Any) -> tuple[Array, Array]:
-        """The intensity and the cumulative intensity."""
+    def _rate(self, times: Array, *parameters: Any) -> Array:
+        """The intensity."""
+
+    @abstractmethod
+    def _total(self, times: Array, *parameters: Any) -> Array:
+        """The cumulative intensity."""
 
     @property
     @abstractmethod
@@ -99,7 +103,7 @@ class Flow(Result):
         return tuple(getattr(self, name) for name in self._names)
 
     def _cumulative(self, times: Array) -> Array:
-        return self._rates(times, *self._parameters)[1]
+        return self._total(times, *self._parameters)
 
     def _estimate(self, function: Callable[..., Any]) -> Estimate:
         values = function(*self._region)
@@ -126,17 +130,17 @@ class Flow(Result):
     def intensity(self, times: ArrayLike) -> Curve:
         """h(t): events per unit of time, for a system that is exposed to them."""
         unit = self.time_unit and f"1 / {self.time_unit}"
-        return self._curve(f"{self.flow} intensity", unit, times, lambda *x: self._rates(*x)[0])
+        return self._curve(f"{self.flow} intensity", unit, times, self._rate)
 
     def expected(self, times: ArrayLike) -> Curve:
         """H(t): the expected events of a system that is exposed all the time."""
-        return self._curve(f"{self.flow}s per system", "", times, lambda *x: self._rates(*x)[1])
+        return self._curve(f"{self.flow}s per system", "", times, self._total)
 
     def mean_time(self, times: ArrayLike, *, cumulative: bool = False) -> Curve:
         """The MTTF or MTTR: instantaneous, 1 / h(t), or cumulative, (t - delta) / H(t)."""
 
         def function(t: Array, *parameters: Any) -> Array:
-            rate, total = self._rates(t, *parameters)
+            rate, total = self._rate(t, *parameters), self._total(t, *parameters)
             age = t - self._onset(*parameters)
             return np.where((age > 0) & cumulative, age / total, 1 / rate)
 
@@ -183,14 +187,17 @@ class Flow(Result):
         return {"log-likelihood": self.log_likelihood, "fit": self.checks.summary}
 
 
-def power_rates(times: Any, beta: Any, lam: Any, delta: Any) -> tuple[Array, Array]:
-    """The power law's intensity and cumulative intensity, both zero before ``delta``."""
-    age = np.maximum(times - delta, 0)
+def power_total(times: Any, beta: Any, lam: Any, delta: Any) -> Array:
+    """The power law's cumulative intensity, which is zero before ``delta``."""
     with np.errstate(divide="ignore", over="ignore"):
-        power = (age * lam ** (1 / np.maximum(beta, 1))) ** beta  # scaled first, against overflow
-        total = np.where(beta < 1, lam * age**beta, power)
-        onset = np.where(times < delta, 0, lam * beta * np.float64(0) ** (beta - 1))
-        return np.where(age > 0, beta * total / np.where(age > 0, age, 1), onset), total
+        return np.exp(beta * np.log(np.maximum(times - delta, 0)) + np.log(lam))
+
+
+def power_rate(times: Any, beta: Any, lam: Any, delta: Any) -> Array:
+    """The power law's intensity, which is zero before ``delta``."""
+    with np.errstate(over="ignore"):
+        logarithm = special.xlogy(beta - 1, np.maximum(times - delta, 0)) + np.log(lam * beta)
+        return np.where(times < delta, 0, np.exp(logarithm))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -205,8 +212,11 @@ class PowerLaw(Flow):
     _law = "power law"
     _names = ("beta", "lam", "delta")
 
-    def _rates(self, times: Array, *parameters: Any) -> tuple[Array, Array]:
-        return power_rates(times, *parameters)
+    def _rate(self, times: Array, *parameters: Any) -> Array:
+        return power_rate(times, *parameters)
+
+    def _total(self, times: Array, *parameters: Any) -> Array:
+        return power_total(times, *parameters)
 
     def _onset(self, *parameters: Any) -> float:
         return parameters[2]
@@ -288,10 +298,11 @@ class LogLinear(Flow):
     _law = "log-linear law"
     _names = ("intercept", "slope")
 
-    def _rates(self, times: Array, *parameters: Any) -> tuple[Array, Array]:
-        intercept, slope = parameters
-        total = np.exp(intercept) * times * special.exprel(slope * times)
-        return np.exp(intercept + slope * times), total
+    def _rate(self, times: Array, *parameters: Any) -> Array:
+        return np.exp(parameters[0] + parameters[1] * times)
+
+    def _total(self, times: Array, *parameters: Any) -> Array:
+        return np.exp(parameters[0]) * times * special.exprel(parameters[1] * times)
 
     @cached_property
     def _region(self) -> tuple[Array, ...]:

@@ -13,6 +13,7 @@ hence convex: the maximum is unique, and Newton's method finds it.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -50,7 +51,7 @@ class Profile(ABC):
             score, information, _ = self.slopes(theta)
             low, high = (theta, high) if score > 0 else (low, theta)
             step = score / information if information > 0 else math.inf
-            if abs(step) < 1e-7 * max(abs(theta), 1e-2):  # Newton's error is the step squared
+            if abs(step) < 1e-5 * max(abs(theta), 1e-2):  # Newton's error is the step squared
                 return theta + step
             if high - low < 1e-9:
                 return high if score > 0 else low
@@ -119,14 +120,15 @@ class Exposure(Profile):
     def __init__(self, events: int, total: float, stop: Array, width: Array) -> None:
         self.events, self.total, self._stop, self._width = events, total, stop, width
 
-    def _terms(self, theta: float) -> tuple[float, Array, Array]:
-        """Theta kept off zero, and the two factors of each exp(theta b) - exp(theta a)."""
-        theta = math.copysign(max(abs(theta), 1e-7), theta)
-        return theta, np.exp(theta * self._stop), -np.expm1(-theta * self._width)
+    def _terms(self, theta: float) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """Stop, width, and the factors of exp(theta b) - exp(theta a), in cache-sized blocks."""
+        for first in range(0, self._stop.size, 8192):
+            stop, width = self._stop[first : first + 8192], self._width[first : first + 8192]
+            yield stop, width, np.exp(theta * stop), -np.expm1(-theta * width)
 
     def at(self, theta: float) -> tuple[float, float]:
-        theta, top, share = self._terms(theta)
-        cumulant = math.log(top @ share / theta)
+        theta = math.copysign(max(abs(theta), 1e-12), theta)
+        cumulant = math.log(sum(top @ share for *_, top, share in self._terms(theta)) / theta)
         return theta * self.total - self.events * cumulant, cumulant
 
     def slopes(self, theta: float) -> tuple[float, float, float]:
@@ -134,12 +136,13 @@ class Exposure(Profile):
             left, right = (np.array(self.slopes(side)) for side in (-1e-3, 1e-3))
             score, information, mean = left + (right - left) * (theta + 1e-3) / 2e-3
             return score, information, mean
-        theta, top, share = self._terms(theta)
-        whole = top * share
-        edge = (top - whole) * self._width
-        mass, moment = whole.sum(), whole * self._stop + edge
-        first = moment.sum() / mass
-        second = ((moment + edge) @ self._stop - edge @ self._width) / mass
+        sums = np.zeros(3)
+        for stop, width, top, share in self._terms(theta):
+            whole = top * share
+            edge = (top - whole) * width
+            moment = whole * stop + edge
+            sums += whole.sum(), moment.sum(), (moment + edge) @ stop - edge @ width
+        first, second = sums[1:] / sums[0]
         mean, variance = first - 1 / theta, second - first**2 + 1 / theta**2
         return self.total - self.events * mean, self.events * variance, mean
 

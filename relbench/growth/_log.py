@@ -7,6 +7,7 @@ Z[1] = TF[1] and Z[i+1] = Z[i] + TF[i+1] - TR[i].
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -92,13 +93,13 @@ class OutageLog(Result):
         frame = pd.DataFrame(columns, pd.Index(self.systems, name="system"))
         return frame.astype({"failures": int})
 
-    @property
+    @cached_property
     def _down_from(self) -> Array:
         return np.maximum(self.down, self.start[self.system])
 
     @property
     def _counted(self) -> Array:
-        return (self.down >= self.start[self.system]) & (self.down > 0)
+        return (self.down == self._down_from) & (self.down > 0)
 
     def select(self, *names: object) -> Self:
         """The log of the named systems alone."""
@@ -217,7 +218,19 @@ def require_log(log: object) -> OutageLog:
 
 
 def by_system_and_time(system: Array, times: Array) -> Array:
-    """The sorting order. Two passes, the second a radix sort, beat ``lexsort`` several times."""
-    order = np.argsort(times)
-    codes = system[order].astype(np.min_scalar_type(system.max(initial=0)))
-    return order[np.argsort(codes, kind="stable")]
+    """The sorting order, several times as fast as ``lexsort`` gives it.
+
+    System, rounded time and position are packed into one integer, since values sort faster than
+    positions do. That leaves the exact sort, a merge sort, next to nothing to move.
+    """
+    if times.size < 2:
+        return np.arange(times.size)
+    low = times.size.bit_length()
+    middle = min(63 - low - int(system.max()).bit_length(), 50)
+    rounded = (times - times.min()) / (np.ptp(times) or 1) * (2**middle - 1)
+    keys = (system.astype(np.int64) << middle | rounded.astype(np.int64)) << low
+    keys = np.sort(keys | np.arange(times.size))
+    order = keys & (2**low - 1)
+    if np.all(np.diff(keys >> low)):
+        return order
+    return order[np.argsort(system[order] + 1j * times[order], kind="stable")]

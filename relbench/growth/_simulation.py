@@ -19,7 +19,7 @@ from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._parallel import chunk_rng, map_chunks, resolve_seed
 from relbench.core._results import Estimate, Result
-from relbench.growth._laws import PowerLaw, power_rates
+from relbench.growth._laws import PowerLaw, power_total
 from relbench.growth._log import CLOCKS, MAX_SYSTEMS, OutageLog, by_system_and_time
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def _outages(
 
 def _increase(law: Any, start: Any, stop: Any) -> Array:
     with np.errstate(invalid="ignore"):
-        return np.nan_to_num(power_rates(stop, *law)[1] - power_rates(start, *law)[1], nan=np.inf)
+        return np.nan_to_num(power_total(stop, *law) - power_total(start, *law), nan=np.inf)
 
 
 def _law(name: str, law: Any) -> Array:
@@ -114,7 +114,7 @@ def simulate(
     starts, ends = np.full(size, start), np.full(size, end)
     if repair is None:
         system = np.repeat(np.arange(size), rng.poisson(each, size))
-        levels = power_rates(start, *law)[1] + each * rng.random(system.size)
+        levels = power_total(start, *law) + each * rng.random(system.size)
         up = down = ((levels / law[1]) ** (1 / law[0]) + law[2]).clip(start, end)
     else:
         laws = np.repeat(np.r_[law, repair][:, None], size, axis=1)

@@ -18,7 +18,7 @@ from scipy import special
 
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
-from relbench.growth._laws import power_rates
+from relbench.growth._laws import power_rate
 
 Parameters: TypeAlias = tuple[float, float, float]  # beta, lam, delta
 
@@ -60,6 +60,8 @@ def solve(
         marks = np.log(np.r_[times[inside], end] - begin)
         grid = _grid(np.unique(marks), [failure[0], repair[0]], step)
         laws = [(beta, lam, delta - begin) for beta, lam, delta in (failure, repair)]
+        if end <= repair[2]:  # no repair ends yet; rounding must not reach their onset
+            laws[1] = (1.0, 1.0, math.inf)
         state, path = _advance(state, grid, laws)
         path[1:] += totals[:, None]
         result[:, inside], totals = path[:, np.searchsorted(grid, marks[:-1])], path[1:, -1]
@@ -72,7 +74,7 @@ def _advance(state: Array, grid: Array, laws: list[Parameters]) -> tuple[Array, 
     (x, drift), widths = _drifts(nodes), np.diff(grid)
     elapsed = np.exp(grid[:-1, None] + widths[:, None] * _STAGES)
     with np.errstate(over="ignore", invalid="ignore"):
-        fail, mend = (power_rates(elapsed, *law)[0] * elapsed for law in laws)
+        fail, mend = (power_rate(elapsed, *law) * elapsed for law in laws)
         fail = fail[..., None] * x ** (laws[0][0] - 1)
     if not (np.isfinite(fail).all() and np.isfinite(mend).all()):
         raise InputError("the times lie so far beyond the log that the intensities overflow")

@@ -26,7 +26,9 @@ class Axis:
 
     def __init__(self, table: Table, down: str, unit: str, reading: Mapping[str, Any]) -> None:
         self.table, self.doubts = table, list[str]()
-        self._reading = {key: reading.get(key) for key in ("dayfirst", "timezone", "decimal")}
+        self._reading: dict[str, Any] = {
+            key: reading.get(key) for key in ("dayfirst", "timezone", "decimal")
+        }
         self.dated = not table.is_numeric(down) and any(
             map(cells.is_date, table.take(np.arange(min(len(table), 1000))).text(down, blank=True))
         )
@@ -102,9 +104,9 @@ class Axis:
 
     def moments(self, name: str, values: list[Any], origin: float = np.nan) -> Array:
         """Moments given as arguments. Beside timestamps, numbers count from ``origin``."""
+        if values and all(isinstance(value, str) and cells.is_number(value) for value in values):
+            values = self._argument(name, values).numbers(name).tolist()
         if not self.dated:
-            if all(isinstance(value, str) and cells.is_number(value) for value in values):
-                return self._argument(name, values).numbers(name)
             return np.array([check.number(name, value) for value in values])
         if all(isinstance(value, Real) for value in values):
             if np.isnan(origin):

@@ -89,4 +89,5 @@ def trend(log: OutageLog, *, level: float = 0.95) -> Trend:
     shares = np.minimum(age[free] / lengths, 1)
     p_value = 2 * special.stdtr(n, -abs(robust))
     military = -2 * np.log(shares).sum()
-    return Trend(*map(float, (laplace, robust, military, p_value)), check.confidence(level), shares)
+    level = check.confidence(level)
+    return Trend(float(laplace), float(robust), float(military), float(p_value), level, shares)
