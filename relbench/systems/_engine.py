@@ -176,16 +176,18 @@ def events_chunk(plan: Plan, chunk: int) -> tuple[Array, ...]:
         wear = wear._replace(**{name: getattr(wear, name).copy() for name in own})
     place, clock = np.zeros(7, dtype=np.int64), np.zeros(3)
     arguments = (runs, plan.grid, pools.draws, logic, calendar, tally, wear, NEAR, place, clock)
-    moment, stalled = None, 0
+    run, since, drawn = None, 0.0, 0
     while (pool := kernels.run_events(*arguments)) != kernels.DONE:
-        used = pools.draws.end[pool] - pools.start[pool]
-        stalled = stalled + used if moment == (place[0], place[1], clock[2]) else 0
-        moment = (place[0], place[1], clock[2])
-        if stalled > _MAX_STALL + pools.room.sum():
-            raise InputError(
-                f"at time {clock[2]:g} a component fails and is repaired endlessly in no time: its "
-                "repair takes no time, and leaves it at the end of its life"
-            )
+        drawn += pools.draws.end[pool] - pools.start[pool]
+        if run != (place[0], place[1]):
+            run, since, drawn = (place[0], place[1]), clock[2], 0
+        elif drawn > _MAX_STALL + pools.draws.values.size:
+            if (clock[2] - since) * 100 * MAX_EVENTS_PER_RUN <= drawn * plan.times[-1]:
+                raise InputError(
+                    f"at time {clock[2]:g} a component fails and is repaired endlessly: its repair "
+                    "takes no time, and leaves it at the end of its life"
+                )
+            since, drawn = clock[2], 0
         pools.refill(pool, 1.02 * pools.drawn[pool] * (runs / max(place[0], 0.5) - 1))
     more = () if wear is None else (wear.visits, wear.charges, wear.moments.cumsum())
     return tally.steps.cumsum(), tally.sums, tally.blame, *more

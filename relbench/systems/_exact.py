@@ -14,7 +14,7 @@ from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._results import Result
-from relbench.systems import _transient
+from relbench.systems import _checkpoints, _phased, _transient
 from relbench.systems._curves import plot_curve
 from relbench.systems._damage import hazard
 from relbench.systems._mission import Mission, Model, require_model
@@ -30,10 +30,11 @@ class Availability(Result):
     """Exact availability. ``error`` estimates the absolute error of both curves.
 
     The scalars and ``importance`` refer to the period from 0 to the last time. ``mean_up_time``
-    and ``mean_down_time`` are the expected uptime and downtime per system failure.
+    and ``mean_down_time`` are the expected uptime and downtime per system failure. For a mission
+    ``importance`` is empty.
     """
 
-    model: System
+    model: Model
     times: Array
     point: Array
     unavailability: Array
@@ -60,6 +61,8 @@ class Availability(Result):
     @property
     def criticality(self) -> pd.Series:
         """Each component's share of the system failures, as ``simulate`` estimates it."""
+        if isinstance(self.model, Mission):
+            raise InputError("criticality in a mission has no exact route; use systems.simulate")
         return self.importance["failure share"]
 
     def to_frame(self) -> pd.DataFrame:
@@ -84,12 +87,16 @@ class Availability(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reliability(Result):
-    """The exact probability of no system failure so far, when nothing is repaired."""
+    """The exact probability of no system failure so far, when nothing is repaired.
 
-    model: System
+    ``error`` bounds the absolute error beyond rounding. It is zero but for very entangled missions.
+    """
+
+    model: Model
     times: Array
     point: Array
     unreliability: Array
+    error: Array
     method: str = "decision diagram"
 
     def to_frame(self) -> pd.DataFrame:
@@ -141,12 +148,17 @@ class SteadyState(Result):
         return {"unavailability": self.unavailability, "failure frequency": self.frequency}
 
 
-def availability(model: System, times: ArrayLike) -> Availability:
+def availability(model: Model, times: ArrayLike) -> Availability:
     """The probability that the system is up at each time, starting with everything new.
 
     The error is held to 1e-6, and to 1e-3 of the unavailability. Where that is out of reach, an
     AccuracyWarning gives the accuracy that was reached.
+
+    A mission can be solved if it continues after a failure, or if nothing in it is repaired. On a
+    phase boundary the value is that before the switch. What cannot be solved raises an InputError.
     """
+    if isinstance(model, Mission):
+        return _mission_availability(model, check.time_points(times))
     system, points = _solvable(model, "availability"), check.time_points(times)
     if not points.any():
         table = importance(system, 0.0, repair=False).assign(**{"failure share": math.nan})
@@ -168,11 +180,17 @@ def availability(model: System, times: ArrayLike) -> Availability:
     )
 
 
-def reliability(model: System, times: ArrayLike) -> Reliability:
-    """The probability that the system has not failed by each time, if nothing is repaired."""
+def reliability(model: Model, times: ArrayLike) -> Reliability:
+    """The probability that the system has not failed by each time, if nothing is repaired.
+
+    On a mission's phase boundary the value is that before the switch.
+    """
+    if isinstance(model, Mission):
+        points = check.time_points(times)
+        return Reliability(model, points, *_checkpoints.solve(model, points), _checkpoints.METHOD)
     system, points = _solvable(model, "reliability", repair=False), check.time_points(times)
     up, down, _ = system.structure._diagram.evaluate(*_survival(system, points))
-    return Reliability(system, points, up, down)
+    return Reliability(system, points, up, down, np.zeros(points.size))
 
 
 def steady_state(model: System) -> SteadyState:
@@ -206,6 +224,16 @@ def importance(model: System, time: float, *, repair: bool = True) -> pd.DataFra
         up, down = _survival(system, point)
         _, fails, birnbaum = diagram.evaluate(up, down, True)
     return _ranking(system, down[:, 0], birnbaum[:, 0], (birnbaum * down)[:, 0], fails[0])
+
+
+def _mission_availability(mission: Mission, times: Array) -> Availability:
+    solved = _phased.solve(mission, times)
+    down, (mean, failures) = solved.values[:-2], solved.values[-2:].tolist()
+    error, (mean_error, failures_error) = solved.errors[:-2], solved.errors[-2:].tolist()
+    scalars = (mean, mean_error, failures, failures_error)
+    return Availability(
+        mission, times, 1 - down, down, error, *scalars, pd.DataFrame(), solved.method
+    )
 
 
 def _renewals(system: System) -> list[Renewal]:

@@ -234,6 +234,9 @@ class Mission(Result):
             [float(end) for end in accumulate(Fraction(p.duration) for p in self.phases)]
         )
 
+    def _stages(self, name: str) -> tuple[Component, tuple["Stage", ...]]:
+        return stages([phase.components.get(name) for phase in self.phases], self.repair_effect)
+
     def _locate(self, times: Array) -> Array:
         """How many phases are over by each time; one that ends just then still holds."""
         cycles, rest = np.divmod(times / NEAR, self.cycle)
@@ -282,7 +285,9 @@ class Stage:
     keep: float
 
 
-def stages(entries: Sequence[Component | None], effect: Effect) -> tuple[Component, list[Stage]]:
+def stages(
+    entries: Sequence[Component | None], effect: Effect
+) -> tuple[Component, tuple[Stage, ...]]:
     """A component's first entry and its stages, from its entry or None in each phase."""
     first = next(part for part in entries if part is not None)
     law, found = first._laws[0], []
@@ -297,4 +302,4 @@ def stages(entries: Sequence[Component | None], effect: Effect) -> tuple[Compone
             law = reference
         pace, keep = part.duty_cycle * (unit / scale), 1 - part._restoration(effect)
         found.append(Stage(law, pace, part.duty_cycle, part._laws[1], keep))
-    return first, found
+    return first, tuple(found)

@@ -112,7 +112,7 @@ class _Stager:
     def _law(self, law: Distribution) -> int:
         return self.laws.setdefault(law, len(self.laws))
 
-    def add(self, part: Component, row: list[Stage], task: Maintenance | None) -> int:
+    def add(self, part: Component, row: Sequence[Stage], task: Maintenance | None) -> int:
         """Take in one component, and return the pool of its first draw."""
         supply, (life, repair) = self.supply, part._laws
         spans: dict[Distribution, float] = defaultdict(float)

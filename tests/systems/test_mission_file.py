@@ -1,0 +1,95 @@
+import contextlib
+from dataclasses import replace
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import relbench as rb
+from relbench import systems
+from relbench.workbench import example
+
+MISSION = """format = 1
+on_failure = "maintenance"
+repair_effect = "minimal"
+ages_while_down = true
+[[phases]]
+name = "cruise"
+duration = 1000
+structure = "A | B"
+components.A = { failure = { distribution = "weibull", shape = 1.57, scale = 25282 }, age = 5 }
+components.B = { failure = { distribution = "weibull", shape = 1.2, scale = 20000 } }
+[[phases]]
+duration = 10
+links = [["s", "A"], ["A", "t"]]
+source = "s"
+sink = "t"
+components.A = { duty_cycle = 0.5, failure = { distribution = "exponential", mean = 70 } }
+[maintenance]
+components.A = { repair = { distribution = "normal", mean = 1000, sd = 80 } }
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def read(text):
+        (path := tmp_path / "trip.toml").write_bytes(text.encode("utf-8", "replace"))
+        return systems.load(path)
+
+    return read
+
+
+@pytest.mark.parametrize("name", ["", "three_phases", "twin_engine_aircraft"])
+def test_a_mission_saves_shows_and_draws(load, name, tmp_path):
+    mission = load(example(f"mission_{name}.toml").read_text() if name else MISSION)
+    mission = replace(mission, ages_while_down=False)
+    systems.save(mission, tmp_path / "copy.toml")
+    assert systems.load(tmp_path / "copy.toml") == mission
+    assert mission.phases[0].name in repr(mission)
+    titles = [text.get_text().partition(":")[0] for text in mission.plot().texts]
+    assert {phase.name for phase in mission.phases} <= set(titles)
+
+
+def test_defaults(load):
+    mission = load("format = 1\n" + MISSION[MISSION.index("[[phases]]") :])
+    assert (mission.on_failure, mission.repair_effect) == ("end", "minimal")
+    assert mission.ages_while_down and mission.phases[1].name == "phase 2"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('= "maintenance"', '= "maintainance"', "on_failure.*Did you mean 'maintenance'"),
+        ('"minimal"', '"minimum"', "repair_effect must be 'minimal', 'perfect' or"),
+        ("= true", '= "no"', "ages_while_down"),
+        ("duration = 10\n", "duration = 0\n", r"phases\[2\]: duration must be positive"),
+        ("duration = 10\n", "", r"'phases\[2\].duration' is missing"),
+        ("duration = 10\n", 'name = "cruise"\nduration = 1\n', "already in use"),
+        ("[[phases]]", "[[phase]]", "Did you mean 'phases'"),
+        ("A | B", "A | C", r"phases\[1\]: structure: unknown component 'C'"),
+        ("A | B", "A", r"phases\[1\].components: 'B' not used"),
+        ("20000", "-1", r"phases\[1\]: components.B.failure: scale must be positive"),
+        ("duty_cycle = 0.5", "duty_cycle = -1", r"phases\[2\]: components.A: duty_cycle"),
+        ("duty_cycle = 0.5", "age = 9", "first phase"),
+        ("age = 5", "down_for = 5", "down_for is for ordinary systems"),
+        ('"exponential", mean', '"fixed", value', "no equivalent age"),
+        ("components.A = { repair", "components.a = { repair", "maintenance: unknown component"),
+        ("{ repair", "{ preventive", "maintenance: components.A: .*preventive_age"),
+        (MISSION[MISSION.index("[maintenance]") :], "", "no maintenance is given"),
+    ],
+)
+def test_fault_names_file_and_key(load, old, new, words):
+    with pytest.raises(rb.InputError, match=f"trip.toml: .*{words}"):
+        load(MISSION.replace(old, new))
+
+
+@pytest.mark.filterwarnings("ignore::relbench.DataWarning")
+@settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.integers(0, len(MISSION)),
+    st.integers(0, 12),
+    st.text(max_size=4) | st.sampled_from(["[]", "{}", "1e999", "nan", "true", "9" * 400, "0"]),
+)
+def test_only_input_errors_escape_the_loader(load, start, length, noise):
+    with contextlib.suppress(rb.InputError):
+        assert load(MISSION[:start] + noise + MISSION[start + length :]).phases
