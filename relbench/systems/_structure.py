@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from relbench.core import _checks as check
@@ -122,6 +123,14 @@ class Structure:
         for name in down.difference(self.names):
             raise InputError(f"unknown component {name!r}. {suggest(name, self.names)}")
         return bool(self._bitwise([np.array(name not in down) for name in self.names]))
+
+    def evaluate(self, working: ArrayLike) -> Array:
+        """``is_up`` for many cases: ``working`` has a row of booleans for each of ``names``."""
+        states = np.asarray(working)
+        if states.dtype != bool or states.ndim != 2 or len(states) != len(self.names):
+            raise InputError(f"working must be {len(self.names)} rows of booleans, one a component")
+        up = self._bitwise(list(np.packbits(states, axis=1)))
+        return np.unpackbits(up, count=states.shape[1]).astype(bool)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the block diagram or the network."""
