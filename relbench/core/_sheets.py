@@ -8,8 +8,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from itertools import islice
 from typing import Any
+
+import numpy as np
 
 from relbench.core._cells import fold, is_value
 from relbench.core._errors import DataWarning, InputError, listing, suggest, warn
@@ -32,6 +35,15 @@ class Sheet:
     body: bytes
     delimiter: str
     sample: list[list[str]]  # the first rows of the body
+
+    @cached_property
+    def plain_integers(self) -> bool:
+        """Whether every whole number is surely typed as it prints, unlike 007 or +7."""
+        raw = np.frombuffer(b"\n" + self.body + b"\n\n", np.uint8)
+        before = np.flatnonzero((raw[:-2] == ord(self.delimiter)) | (raw[:-2] == ord("\n")))
+        first, second = raw[before + 1], raw[before + 2]
+        padded = (first == ord("0")) & (second >= ord("0")) & (second <= ord("9"))
+        return not (padded.any() or np.isin(first, list(b' "+-')).any())
 
 
 def to_utf8(raw: bytes, encoding: str | None, name: str) -> bytes:

@@ -143,7 +143,8 @@ class Table:
     def _drop_empty_rows(self) -> None:
         """A row of nothing but spaces or dashes is a spacer."""
         empty = np.arange(len(self._frame))
-        for _, column in self._frame.items():
+        columns = (column for _, column in self._frame.items())
+        for column in sorted(columns, key=lambda c: c.dtype.kind not in "if"):  # cheapest first
             values = column.iloc[empty]
             blank = values.isna().to_numpy()
             if not pd.api.types.is_numeric_dtype(column):
@@ -242,13 +243,16 @@ class Table:
         values = self._values(column)
         if self._sheet is None or pd.api.types.infer_dtype(values) == "string":
             return values
+        if values.dtype.kind == "i" and self._sheet.plain_integers:
+            return values
         again = self._parse(usecols=[values.name], dtype=object, na_filter=False)
         return again.iloc[values.index, 0]
 
     def labels(self, column: str, *, blank: bool = False) -> tuple[Array, Array]:
         """Each row's code, and the distinct texts that the codes stand for, as first met."""
-        codes, distinct = pd.factorize(self._as_typed(column), use_na_sentinel=False)
-        merged, names = pd.factorize(np.array(list(map(_text, distinct.tolist())), dtype=object))
+        codes, distinct = pd.factorize(np.asarray(self._as_typed(column)))
+        texts = list(map(_text, pd.Index(distinct))) + [""] * bool(codes.size and codes.min() < 0)
+        merged, names = pd.factorize(np.array(texts, dtype=object))
         codes = merged[codes]
         if not blank:
             self.require((names != "")[codes], column, "the cell is empty")
