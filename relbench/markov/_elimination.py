@@ -6,31 +6,35 @@ elimination removes one state at a time and reroutes the flows through it. A piv
 adding the flows that remain, so each entry of y is accurate relative to itself.
 
 Where the factors would fill too much memory, the same elimination keeps only the original
-pattern, and preconditions GMRES. Residuals move each flow from one state to another in doubled
-precision, so that rounding cannot create a leak that outweighs the slow rates.
+pattern, and preconditions GMRES. If that stalls, chains of merged states supply the slow modes.
+Residuals move each flow from one state to another in doubled precision, so that rounding cannot
+create a leak that outweighs the slow rates.
 """
 
 import math
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
+from scipy.sparse import csgraph, linalg
 
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.markov._kernels import compiled
 
-MAX_FILL, MAX_WORK = 12_000_000, 2e10  # entries of a factor; multiplications to find it
+MAX_FILL, MAX_WORK = 12_000_000, 1e10  # entries of a factor; multiplications to find it
 TOLERANCE = 1e-13  # of an iterative solution, as a share of its total
 VANISHING = 1e-280  # a smaller pivot has lost digits to underflow
+_CHEAP = 1e8  # so little work needs no search for a better order
 
 
 class Elimination:
     """The elimination order and pattern of a sparse matrix of rates, and then its factors."""
 
-    def __init__(self, rates: sparse.csr_array, last: int | None = None) -> None:
+    def __init__(
+        self, rates: sparse.csr_array, last: int | None = None, work: float = MAX_WORK
+    ) -> None:
         n = rates.shape[0]
-        self.order, pattern = _pattern(rates, last)
+        self.order, pattern = _pattern(rates, last, work)
         self.exact = pattern is not None
         self._rates = _arrays(moved := rates[self.order][:, self.order])
         lower = sparse.tril(moved, -1, "csr") if pattern is None else pattern
@@ -39,6 +43,7 @@ class Elimination:
 
     def factor(self, leak: Array) -> None:
         self._leak = leak[self.order]
+        self._coarse: tuple[Elimination, Array, Array] | None = None
         _eliminate(*self._rates, *self._lower, *self._upper, self._leak, self.pivots)
 
     def stationary(self) -> Array:
@@ -56,31 +61,61 @@ class Elimination:
         if self.exact:
             return self.estimate(start)
         n, start = start.size, start[self.order]
-        y, zero = np.zeros(n), np.zeros(n)
-
-        def residual(y: Array, b: Array) -> Array:
-            _residual(*self._rates, self._leak, y, b := b.copy(), np.zeros(n))
-            return b
-
+        y = np.zeros(n)
         operator = linalg.LinearOperator(
-            (n, n), lambda v: -residual(self._apply(v), zero), dtype=float
+            (n, n), lambda v: -self._gap(self._apply(v), np.zeros(n)), dtype=float
         )
         for _ in range(12):
-            gap = residual(y, start)
-            found, stalled = linalg.gmres(operator, gap, rtol=1e-7, restart=60, maxiter=1)
+            gap = self._gap(y, start)
+            found, stalled = linalg.gmres(operator, gap, rtol=1e-7, restart=40, maxiter=1)
             y += (change := self._apply(found))
-            allowed = TOLERANCE * abs(y).sum()
-            proven = abs(residual(change, gap)).sum() <= allowed * self._leak.min()
-            if proven or (not stalled and abs(change).sum() <= allowed):
+            allowed, left = TOLERANCE * abs(y).sum(), abs(self._gap(change, gap)).sum()
+            if left <= allowed * self._leak.min() or (not stalled and abs(change).sum() <= allowed):
                 return self._restored(y)
+            if self._coarse is None and left > 1e-3 * abs(gap).sum():
+                self._coarsen()
         raise InputError(
             f"these {n:,} states are too entangled for elimination, and too stiff for iteration; "
             "merge states, or solve independent parts separately"
         )
 
+    def _coarsen(self) -> None:
+        """Merge each state with the target of its fastest transition, and so on down."""
+        starts, targets, values = self._rates
+        n, weights = self.order.size, np.ones(self.order.size)
+        rates = sparse.csr_array((values, targets, starts), shape=(n, n))
+        fastest = np.where(np.diff(starts), rates.argmax(axis=1), np.arange(n))
+        links = sparse.csr_array((weights, (np.arange(n), fastest)), shape=(n, n))
+        count, group = csgraph.connected_components(links, directed=False)
+        for _ in range(8):  # towards the equilibrium within each group
+            weights += self._sweep(self._gap(weights, weights * self._leak))
+            weights = np.maximum(weights, 1e-100 * weights.max())
+        weights /= np.bincount(group, weights)[group]
+        source, target = (entries := rates.tocoo()).coords
+        flows = entries.data * weights[source] * (group[source] != group[target])
+        merged = sparse.csr_array((flows, (group[source], group[target])), shape=(count, count))
+        merged.eliminate_zeros()
+        coarse = Elimination(merged, work=_CHEAP / 10)
+        coarse.factor(np.bincount(group, weights * self._leak))
+        if not coarse.exact:
+            coarse._coarsen()
+        self._coarse = coarse, group, weights
+
     def _apply(self, start: Array) -> Array:
+        y = self._sweep(start)
+        if self._coarse is not None:
+            coarse, group, weights = self._coarse
+            y += weights * coarse.estimate(np.bincount(group, self._gap(y, start)))[group]
+            y += self._sweep(self._gap(y, start))
+        return y
+
+    def _sweep(self, start: Array) -> Array:
         _substitute(*self._lower, *self._upper, self.pivots, y := start.astype(float))
         return y
+
+    def _gap(self, y: Array, start: Array) -> Array:
+        _residual(*self._rates, self._leak, y, gap := start.copy(), np.zeros(y.size))
+        return gap
 
     def _restored(self, values: Array) -> Array:
         restored = np.empty_like(values)
@@ -94,7 +129,9 @@ def _arrays(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
     return starts, targets, matrix.data.astype(float, copy=False)
 
 
-def _pattern(rates: sparse.csr_array, last: int | None) -> tuple[Array, sparse.csr_array | None]:
+def _pattern(
+    rates: sparse.csr_array, last: int | None, work: float
+) -> tuple[Array, sparse.csr_array | None]:
     """An order of the states, and the pattern of the lower factor unless it is too large."""
     n = rates.shape[0]
     links = (rates + rates.T).astype(bool).tocsr()
@@ -108,12 +145,12 @@ def _pattern(rates: sparse.csr_array, last: int | None) -> tuple[Array, sparse.c
         size = starts[-1]
         return order, sparse.csr_array((np.ones(size), found[:size], starts), shape=(n, n))
 
-    given = attempt(np.arange(n), min(MAX_WORK, 1e8))
-    if given[1] is not None:
+    given = attempt(np.arange(n), min(work, _CHEAP))
+    if given[1] is not None or work <= _CHEAP:
         return given
     # SciPy offers its fill-reducing order only as part of a factorisation; this one costs nothing.
     dominant = (links + 2.0 * n * sparse.eye_array(n)).tocsc()
-    better = attempt(np.argsort(linalg.spilu(dominant, drop_tol=1, fill_factor=1).perm_c), MAX_WORK)
+    better = attempt(np.argsort(linalg.spilu(dominant, drop_tol=1, fill_factor=1).perm_c), work)
     return given if better[1] is None else better
 
 

@@ -20,11 +20,12 @@ from relbench.markov._generator import Rates
 
 TOLERANCE = 1e-8  # for the sum of a row's absolute errors
 _STEP_TOLERANCE, _VECTORS, _MAX_STEPS = 2e-11, 60, 1000
+_WORK = 3e9  # the most that one of the many factorisations may take
 
 
 def propagate(rates: Rates, initial: Array, times: Array, rewards: Array) -> tuple[Array, float]:
     """For each time the probabilities and then the mean rewards so far; and their error."""
-    n, system = rates.size, Elimination(rates.matrix)
+    n, system = rates.size, Elimination(rates.matrix, work=_WORK)
     start = np.concatenate([initial, np.zeros(rewards.shape[1])])
     values = np.tile(np.concatenate([initial, initial @ rewards]), (times.size, 1))
     pending = np.flatnonzero(times)[np.argsort(times[times > 0])]

@@ -164,8 +164,9 @@ def stationary(matrix: sparse.csr_array) -> tuple[Array, bool]:
             for _ in range(30):
                 guess = system.estimate(guess / guess.sum())
             others = np.arange(n) != (home := int(guess.argmax()))
-            times, _ = _sojourn(matrix, matrix[[home]].toarray()[0], others)
-            times[home] = 1
+            system = Elimination(matrix[others][:, others], work=0)
+            system.factor(matrix[others] @ ~others)
+            times = np.insert(system.solve(matrix[[home]].toarray()[0, others]), home, 1).clip(0)
             return times / times.sum(), False
         system.factor(np.zeros(n))
         if (sound := system.pivots[:-1] > VANISHING).all():
