@@ -1,0 +1,6 @@
+"""From an outage log by component to a system's forecast, with the uncertainty of the fits."""
+
+from relbench.forecast._fitting import SystemFit, fit
+from relbench.forecast._prediction import Forecast
+
+__all__ = ["Forecast", "SystemFit", "fit"]

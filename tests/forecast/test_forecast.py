@@ -1,0 +1,125 @@
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import relbench as rb
+from relbench import forecast, growth, systems
+from relbench.workbench import example
+
+pytestmark = pytest.mark.filterwarnings("ignore::relbench.AccuracyWarning")
+WORKS = (
+    "intake & (pump_a | pump_b) & at_least(2, filter_1, filter_2, filter_3) & dosing & controller"
+)
+SPARSE = [("a", 10, 11), ("a", 40, 43), ("b", 70, 71), ("c", 30, 32), ("c", 98, None)]
+LAWS = {
+    "a": systems.Component(rb.Weibull(shape=2, scale=60), rb.Fixed(3), repair_effect="minimal"),
+    "b": systems.Component(rb.Gamma(shape=3, scale=10), rb.Exponential(mean=5)),
+    "c": systems.Component(
+        rb.Weibull(shape=3, scale=50), rb.Lognormal(mu=1, sigma=0.8), repair_effect=0.5
+    ),
+}
+
+
+def log_of(rows, end=100):
+    return growth.read_log(pd.DataFrame(rows, columns=["component", "down", "up"]), end=end)
+
+
+@pytest.fixture(scope="module")
+def works():
+    log = growth.read_log(example("waterworks_log.csv"), start="2022-01-01", end="2026-01-01")
+    return forecast.fit(log, WORKS, alike=["filter_*"])
+
+
+def test_a_trend_gets_a_growth_model_and_wear_within_each_life_does_not():
+    rng, trials, chosen = np.random.default_rng(1), 60, []
+    for _ in range(trials):
+        times = {"ageing": rng.exponential(size=99).cumsum() ** (1 / 2.5) * 22}
+        times["renewed"] = 2.5 * rng.weibull(2, 99).cumsum()
+        rows = [(name, t, t) for name, series in times.items() for t in series[series < 100]]
+        chosen.append(forecast.fit(log_of(rows)).to_frame()["model"][list(times)] == "growth")
+    found, false_alarms = np.mean(chosen, axis=0)
+    assert found > 0.9
+    assert false_alarms < 0.05 + 3 * (0.05 * 0.95 / trials) ** 0.5
+
+
+def test_the_fitted_model_is_a_model_file(works, tmp_path):
+    systems.save(works.model, tmp_path / "fitted.toml")
+    assert systems.load(tmp_path / "fitted.toml") == works.model
+    assert works.model.components["dosing"].repair_effect == "minimal"
+    assert works.flagged == ("intake",)
+
+
+def test_present_state_follows_the_repair_effect():
+    parts = forecast.fit(log_of(SPARSE), "a & (b | c)", laws=LAWS).model.components
+    state = {name: (part.age, part.down_for) for name, part in parts.items()}
+    assert state == {"a": (96, None), "b": (29, None), "c": (30 / 2 + 66, 2)}
+
+
+def test_certain_laws_agree_with_the_event_simulator():
+    fitted, runs = forecast.fit(log_of(SPARSE), "a & (b | c)", laws=LAWS), 40_000
+    ahead = fitted.predict(50, runs=runs, seed=1)
+
+    def simulate(model):
+        return systems.simulate(model, 50, runs=runs, seed=2, level=0.6827)  # one standard error
+
+    base = simulate(fitted.model)
+    error = 50 * (base.mean_unavailability.high - base.mean_unavailability)
+    assert abs(ahead.downtime - 50 * base.mean_unavailability) < 4 * 2**0.5 * error
+    assert abs(ahead.failures - base.failures) < 4 * 2**0.5 * (base.failures.high - base.failures)
+    for name in "ab":
+        parts = dict(fitted.model.components) | {name: systems.Component(rb.Fixed(1e9))}
+        after = simulate(systems.System(fitted.structure, parts))
+        saved = 50 * (base.mean_unavailability - after.mean_unavailability)
+        assert abs(ahead.ranking.loc[name, "downtime saved"] - saved) < 4 * 3**0.5 * error
+
+
+def test_a_constant_rate_predicts_the_negative_binomial_law():
+    """A gamma rate and a Poisson count; with instant repairs nothing else is in play."""
+    log, runs = log_of([("a", t, t) for t in (10, 30, 80)]), 50_000
+    ahead = forecast.fit(log).predict(150, runs=runs, seed=1)
+    law = stats.nbinom(3.5, 100 / 250)
+    assert abs(ahead.failures - law.mean()) < 4 * law.std() / runs**0.5
+    assert (ahead.failures.low, ahead.failures.high) == law.interval(0.9)
+    assert ahead.availability == 1
+
+
+def test_same_result_however_it_is_run(works):
+    def outcome(**options):
+        return works.predict(100, runs=6000, seed=4, **options).ranking.to_dict()
+
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert outcome() == outcome(workers=2) == outcome(executor=pool)
+
+
+def test_what_is_doubtful_is_said():
+    with pytest.warns(rb.AccuracyWarning, match="'spare': no failures, too few"):
+        fitted = forecast.fit(log_of(SPARSE), "a & (b | c | spare)")
+    assert any("stand in" in caution for caution in fitted.cautions)
+    with pytest.warns(rb.AccuracyWarning, match="10 times the log's"):
+        fitted.predict(1000, runs=100, seed=1)
+    with pytest.warns(rb.DataWarning, match="'c': left out"):
+        forecast.fit(log_of(SPARSE), "a & b")
+    rng = np.random.default_rng(1)
+    slowing = [
+        ("a", t, t + 0.02 * t * rng.uniform(0.5, 1)) for t in np.arange(2, 97, 3.0) + rng.random(32)
+    ]
+    assert "getting longer" in forecast.fit(log_of(slowing)).cautions[0]
+
+
+def test_bad_input():
+    log = log_of(SPARSE)
+    for words, call in {
+        "no component 'A'. Did you mean 'a'": lambda: forecast.fit(log, "A & b & c"),
+        "unknown component 'd'": lambda: forecast.fit(log, laws={"d": LAWS["a"]}),
+        "matches no": lambda: forecast.fit(log, alike=["pump*"]),
+        "repair times": lambda: forecast.fit(replace(log, has_repairs=False)),
+        "ends early": lambda: forecast.fit(log_of(SPARSE, {"a": 50, "b": 100, "c": 100})),
+        "unit of time": lambda: forecast.fit(log).predict(1e12),
+    }.items():
+        with pytest.raises(rb.InputError, match=words):
+            call()
