@@ -75,6 +75,9 @@ def _holds_times(sample: Table, name: str) -> bool:
 def find_columns(table: Table, given: Mapping[str, Column], taken: list[str]) -> dict[str, str]:
     """The column of each role that has one: as ``given``, or else detected among the free ones."""
     found = {role: table.column(str(name)) for role, name in given.items() if name}
+    if "up" in found and found["up"] == found.get("down"):  # repairs that take no time
+        del found["up"]
+        given = {**given, "up": False}
     if "up" in found and "duration" in found:
         raise InputError("give either up or duration, not both")
     if len(set(found.values())) < len(found):

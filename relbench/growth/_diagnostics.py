@@ -237,7 +237,7 @@ def _waiting(flow: str, residual: Array, complete: Array) -> Check | None:
         return None
     deviance = 2 * special.xlogy(seen, seen / expected).sum()
     short, due = seen[0] / ended.size, expected[0] / ended.size
-    shares = f"{short:.0%} fall in the shortest range, where it expects {due:.0%}"
+    shares = f"{short:.0%} are very short, where it expects {due:.0%}"
     finding = {
         ("repair", True): "Repair times are more spread out than the model allows, with many quick "
         f"repairs beside some very long ones: {shares}. A lognormal law may suit them better.",

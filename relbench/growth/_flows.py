@@ -41,10 +41,11 @@ def _events(spells: Spells, flow: str, fewest: int = 2) -> Array:
 def _require_maximum(profile: Profile, flow: str) -> None:
     if profile.at_limit:
         way = "rises" if profile.best > 1 else "falls"
-        remedy = "set repair='constant'" if flow == "repair" else "check when time zero is"
         raise FitError(
             f"the likelihood of the {flow}s has no maximum: their intensity {way} faster than the "
-            f"law can follow, or they are too few to tell; {remedy}"
+            f"law can follow, or they are too few to tell"
+            + "; check when time zero is"
+            * (flow == "failure")
         )
 
 

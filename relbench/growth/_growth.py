@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relbench.core import _checks as check
-from relbench.core._errors import InputError, warn
+from relbench.core._errors import FitError, InputError, warn
 from relbench.core._parallel import resolve_seed
 from relbench.core._results import Estimate, Result
 from relbench.growth._availability import Availability, availability
@@ -45,6 +45,8 @@ class GrowthFit(Result):
     @property
     def _repair(self) -> PowerLaw:
         if self.repair is None:
+            if self.log.has_repairs:
+                raise FitError("no law could be fitted to the repairs")
             raise InputError(
                 "the log has no repair times; name their column with up= or duration= in read_log"
             )
@@ -151,6 +153,25 @@ class GrowthFit(Result):
         return {"verdict": verdict, "growth rate": self.growth_rate, "fit": self.checks.summary}
 
 
+def _fit_repairs(
+    log: OutageLog, wanted: dict[str, Any], options: dict[str, Any]
+) -> PowerLaw | None:
+    """The law asked for; or, with a warning, the most that the repairs support."""
+    try:
+        return fit_flow(log, "repair", **wanted, **options)
+    except FitError as error:
+        if isinstance(wanted.get("delta"), str):
+            raise
+        reason = str(error)
+    try:
+        law = fit_flow(log, "repair", constant=True, **options)
+    except FitError as error:
+        warn(f"only the failures are modelled, because {error}")
+        return None
+    warn(f"the rate of repairs is taken as constant, because {reason}")
+    return law
+
+
 def fit(
     log: OutageLog,
     *,
@@ -167,7 +188,8 @@ def fit(
     On the ``"calendar"`` clock a system ages during repairs too; on the ``"operating"`` clock it
     does not. Repairs always follow the calendar. ``delta`` serves both flows, or is a pair, one
     for each; for it and ``method`` see ``fit_flow``. ``repair="constant"`` fixes the repairs' beta
-    at 1. With ``warn_if_poor=False`` the tests of fit run only when ``checks`` is read.
+    at 1, which is also done, with a warning, if their likelihood has no maximum. With
+    ``warn_if_poor=False`` the tests of fit run only when ``checks`` is read.
     """
     deltas = delta if isinstance(delta, tuple | list) else (delta, delta)
     if len(deltas) != 2:
@@ -176,8 +198,8 @@ def fit(
     options: dict[str, Any] = {"clock": clock, "level": level, "seed": seed}
     failures, repairs = fit_flow(require_log(log), delta=deltas[0], method=method, **options), None
     if log.has_repairs:
-        options |= {"constant": True} if constant else {"delta": deltas[1], "method": method}
-        repairs = fit_flow(log, "repair", **options)
+        wanted = {"constant": True} if constant else {"delta": deltas[1], "method": method}
+        repairs = _fit_repairs(log, wanted, options)
     result = GrowthFit(log, failures, repairs)
     if warn_if_poor and result.checks.problems:
         warn(f"the fit is {result.checks.summary} Its intervals are likely to be too narrow.")

@@ -41,12 +41,15 @@ class Profile(ABC):
     def slopes(self, theta: float) -> tuple[float, float, float]:
         """The profile's derivative, the information on theta, and K'."""
 
+    def _guess(self) -> float:
+        return 1.0
+
     @cached_property
     def best(self) -> float:
         """The maximising theta, or the limit towards which the likelihood keeps rising."""
         if self.fixed is not None:
             return self.fixed
-        (low, high), theta = self.limits, 1.0
+        (low, high), theta = self.limits, self._guess()
         for _ in range(200):
             score, information, _ = self.slopes(theta)
             low, high = (theta, high) if score > 0 else (low, theta)
@@ -119,6 +122,15 @@ class Exposure(Profile):
 
     def __init__(self, events: int, total: float, stop: Array, width: Array) -> None:
         self.events, self.total, self._stop, self._width = events, total, stop, width
+
+    def _guess(self) -> float:
+        """Among very many exposures, the answer for a sample of them."""
+        if self._stop.size < 100_000:
+            return 1.0
+        step = self._stop.size // 30_000 | 1
+        part = Exposure(self.events, self.total, self._stop[::step], self._width[::step])
+        part.limits = self.limits
+        return part.best
 
     def _terms(self, theta: float) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Stop, width, and the factors of exp(theta b) - exp(theta a), in cache-sized blocks."""

@@ -185,6 +185,12 @@ class _Reader:
                 raise InputError(f"start must not be negative, but is {np.nanmin(begin):g}")
             early = self.outage & (self.down < 0) & np.isnan(begin)[self.codes]
             self.table.require(~early, self.columns["down"], "the time is negative")
+            first, last = np.fmin.reduce(self.down), np.fmax.reduce(self.down)
+            if np.isnan(begin).all() and self.outage.sum() >= 5 and first > 0.9 * last:
+                self.warnings.append(
+                    f"observation is taken to start at time 0, long before the first failure at "
+                    f"{first:,.10g}; if the numbers stand for dates, set start= and from_start=True"
+                )
             return np.nan_to_num(begin)
         if not np.isnan(begin).all():
             return self._fill(begin, np.nanmin(begin), "starts with the earliest of the others")
@@ -222,16 +228,18 @@ class _Reader:
         early = self.outage & (self.down < first) & (self.up <= first)
         self.report(late, "left out, because the failure comes after the end")
         self.report(early, "left out, because the outage is over before the start")
-        rows = np.flatnonzero(self.outage & ~late & ~early)
+        if (rows := np.flatnonzero(self.outage & ~late & ~early)).size == self.codes.size:
+            return by_system_and_time(self.codes, self.down)
         return rows[by_system_and_time(self.codes[rows], self.down[rows])]
 
-    def _merge(self, rows: Array) -> tuple[Array, Array]:
-        """The first row and the end of each run of outages that overlap or touch."""
-        codes, down, up = self.codes[rows], self.down[rows], self.up[rows]
+    def _merge(self, rows: Array) -> tuple[Array, ...]:
+        """The first row, system, start and end of each run of outages that overlap or touch."""
+        codes = self.codes.astype(np.int32)[rows].astype(int)  # small items gather faster
+        down, up = self.down[rows], self.up[rows]
         up[np.isnan(up)] = np.inf
         same = codes[1:] == codes[:-1]
         if not self.repair or not np.any(same & (down[1:] <= up[:-1])):
-            return rows, up
+            return rows, codes, down, up
         reach = pd.Series(up).groupby(codes).cummax().to_numpy()
         joins = same & (down[1:] <= reach[:-1])
         self.report(
@@ -241,20 +249,21 @@ class _Reader:
             rows[:-1][same & np.isinf(up[:-1])],
             "the outage has no end, so it swallows the system's later outages; is the end missing?",
         )
-        return rows[np.r_[True, ~joins]], reach[np.r_[~joins, True]]
+        first = np.r_[True, ~joins]
+        return rows[first], codes[first], down[first], reach[np.r_[~joins, True]]
 
     def build(self, begin: Array, finish: Array, from_start: bool) -> OutageLog:
-        rows, up = self._merge(self._within(begin, finish))
-        codes, down = self.codes[rows], self.down[rows]
-        is_open, up = up > finish[codes], np.minimum(up, finish[codes])
+        rows, codes, down, up = self._merge(self._within(begin, finish))
+        last = finish[codes]
+        is_open, up = up > last, np.minimum(up, last)
         if is_open.any():
             self.notes.append(f"still open at the end: {counted(int(is_open.sum()), 'outage')}")
         zero = begin if from_start else np.full(begin.size, begin.min() * self.axis.dated)
+        scale, shift = self.axis.scale, zero[codes]
         self.report(
-            rows[(down < begin[codes]) | (down == zero[codes])],
+            rows[(down < begin[codes]) | (down == shift)],
             "the system is down as its observation starts, so the failure itself is not counted",
         )
-        scale, shift = self.axis.scale, zero[codes]
         return OutageLog(
             systems=tuple(self.names),
             start=(begin - zero) / scale,

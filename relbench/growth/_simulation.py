@@ -168,7 +168,7 @@ class Prediction(Result):
     @property
     def _downtimes(self) -> pd.Series:
         if "downtime" not in self.outcomes:
-            raise InputError("the log has no repair times, so only failures are predicted")
+            raise InputError("the fit has no law of repairs, so only failures are predicted")
         return self.outcomes["downtime"]
 
     def to_frame(self) -> pd.DataFrame:

@@ -130,7 +130,8 @@ class Axis:
     def timestamp(self, value: float) -> pd.Timestamp | None:
         if not self.dated:
             return None
-        return pd.Timestamp(int(value), unit="us", tz="UTC" if self.zoned else None)
+        zone = (self._reading["timezone"] or "UTC") if self.zoned else None
+        return pd.Timestamp(int(value), unit="us", tz=zone)
 
 
 def _microseconds(stamps: pd.DatetimeIndex) -> Array:

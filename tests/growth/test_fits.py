@@ -58,6 +58,16 @@ def test_the_fit_maximises_the_papers_likelihood(seed, beta, start, delta):
         np.testing.assert_allclose(np.linalg.inv(law.covariance), np.array(curvature) / -4e-8, 1e-4)
 
 
+def test_a_large_shuffled_log():
+    log = growth.simulate((0.8, 0.5), (1.2, 0.2), end=1000, systems=1100, seed=1)
+    again = growth.read_log(log.to_frame().sample(frac=1, random_state=1), end=1000)
+    fit, k = growth.fit(again), np.flatnonzero(log.system == 0)
+    np.testing.assert_array_equal(again.select("1").down, log.down[k])
+    for law, beta in ((fit.failure, 0.8), (fit.repair, 1.2)):
+        assert law.events > 100_000
+        assert law.beta == pytest.approx(beta, abs=4 * law.covariance[0, 0] ** 0.5)
+
+
 def test_the_operating_clock_gives_crows_formula():
     frame = pd.DataFrame({"down": [10, 35, 80, 170], "up": [15, 45, 82, 190]})
     z = np.array([10, 30, 65, 153])
@@ -182,9 +192,6 @@ def logged(down, up, **options):
     ("down", "up", "message"),
     [
         ([5], [6], "has 1 failure; a fit needs at least 2"),
-        ([5, 9], [5, 9], "repairs took no time"),
-        ([5, 9], [6, None], "has 1 repair"),
-        ([10, 20, 30], [10.001, 20.1, 39], "set repair='constant'"),
         ([1e9 + 1, 1e9 + 5], [1e9 + 2, 1e9 + 6], "check when time zero is"),
     ],
 )
@@ -193,8 +200,19 @@ def test_no_estimate(down, up, message):
         growth.fit(logged(down, up))
 
 
+def test_repairs_of_no_length_leave_crows_model():
+    with pytest.warns(rb.AccuracyWarning, match="only the failures .* took no time"):
+        fit = growth.fit(logged([5, 9, 30], [5, 9, 30], end=40))
+    assert fit.failure.beta == pytest.approx(growth.crow_amsaa([5, 9, 30], end=40).beta)
+    with pytest.raises(rb.FitError, match="no law"):
+        fit.availability(1)
+
+
 def test_a_constant_repair_rate():
-    fit = growth.fit(logged([10, 20, 30], [10.5, 21, 39], end=60), repair="constant")
+    log = logged([10, 20, 30], [10.001, 20.1, 40.399], end=60)
+    with pytest.warns(rb.AccuracyWarning, match="taken as constant, because .* no maximum"):
+        assert growth.fit(log).repair.beta == 1
+    fit = growth.fit(log, repair="constant")
     assert fit.mttr([1, 50]).point == pytest.approx(3.5) and fit.repair.interval("beta").low == 1
 
 

@@ -110,6 +110,13 @@ def test_each_system_has_its_own_period(read):
     assert read(text, end="own").end.tolist() == [6, 9] and read(text).end.tolist() == [9, 9]
 
 
+def test_dates_saved_as_serial_numbers_are_noticed(read):
+    text = "down|" + "|".join(str(45_000 + day) for day in range(1, 6))
+    with pytest.warns(rb.DataWarning, match="stand for dates"):
+        read(text)
+    assert read(text, start=45_000, from_start=True).down.tolist() == [1, 2, 3, 4, 5]
+
+
 def test_failures_only_keep_their_ties(read):
     log = read("system,hours,event|a,5,1|a,5,1|a,9,0|b,7,0")
     assert (log.failures, log.has_repairs, log.end.tolist()) == (2, False, [9, 7])
@@ -139,7 +146,7 @@ def test_nothing_is_dropped_silently(read, text, options, message):
         ("down,up|1,2|3,4|soon,6", {}, "row 4, column 'down': 'soon' is not a number"),
         ("down,up|-1,2", {}, "row 2, column 'down': the time is negative"),
         ("down,up|1,2", {"down": "dwn"}, "Did you mean 'down'"),
-        ("down,up|1,2", {"down": "up", "up": "up"}, "two roles"),
+        ("down,up|1,2", {"down": "up", "system": "up"}, "two roles"),
         ("down,up|1,2", {"start": 5, "end": 3}, "the end is not after the start"),
         ("down,up|1,2", {"end": "soon"}, "end must be a number"),
         ("x,y|1,2", {}, "set down="),
