@@ -242,6 +242,7 @@ class DanielsSequence(Result):
         ax, colour = plotting.axes(ax), "C0" if self.stalls else "C1"
         values = self.stresses / self.concentration
         ax.plot(values, color=colour, linewidth=1, marker="xo"[self.stalls], markevery=[-1])
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         ax.set(xlabel="item of the sequence", ylabel="local stress / $k_S$")
         return ax
 

@@ -35,8 +35,9 @@ def test_a_joint_fit_recovers_the_truth(tests):
 def test_one_fibre_is_an_exponential_life(tests):
     single = Specimen(Volume(TRUE.volume.strength, 1))
     part = tests[tests.MPa == 280]
+    alike = pd.DataFrame({"stress": 280, "cycles": np.linspace(9e5, 1e6, 10)})
     with pytest.warns(rb.AccuracyWarning, match="fits these data poorly"):
-        composites.fit(tests[tests.MPa == 400], specimen=single, free="cycles_per_step")
+        composites.fit(alike, specimen=single, free="cycles_per_step")
     fit = composites.fit(part, specimen=single, free="cycles_per_step")
     plain = lifedata.fit(part[["cycles", "runout"]], distribution="exponential")
     mean = plain.mean(method="wald")
@@ -80,6 +81,15 @@ def test_laminate_panel(shared_data):
     stresses = {"mpa": "log", "square": "linear"}
     curved = lifedata.fit(table, distribution="lognormal", stresses=stresses)
     assert curved.aic == pytest.approx(fit.aic, abs=0.5)
+
+
+def test_laminate_panel_at_stresses_left_out(shared_data):
+    table = pd.read_csv(shared_data / "fatigue_laminate_panel.csv")
+    fit = composites.fit(table[table.mpa >= 300])
+    for stress in (270, 280):
+        line = fit.baselines["fatigue"].law({"stress": stress})
+        seen = table.kilocycles[table.mpa == stress].median()
+        assert line.ppf(0.5) < fit.specimen.life(stress).ppf(0.5) < seen
 
 
 def test_fibres(shared_data):
