@@ -38,7 +38,7 @@ def _kernel_manager(folder: Path, environment: Mapping[str, str]) -> type[AsyncK
             options["extra_arguments"] = [
                 *options.get("extra_arguments", ()),
                 "--IPKernelApp.extra_extensions=relbench.workbench._capture",
-                "--IPKernelApp.log_level=ERROR",
+                "--IPKernelApp.log_level=CRITICAL",
             ]
             await self._async_start_kernel(**options | {"env": env, "cwd": str(folder)})
             _PROCESSES.add(getattr(self.provisioner, "process"))  # noqa: B009

@@ -79,7 +79,9 @@ def _output(output: Any) -> str:
     if "text/markdown" in data:
         return _markdown(data["text/markdown"])
     if "text/html" in data:
-        marked = re.sub(f"<td>({'|'.join(VERDICTS)})<", r'<td class="\1">\1<', data["text/html"])
+        marked = data["text/html"]
+        if marked.startswith("<p><strong>Ledger: "):
+            marked = re.sub(f"<td>({'|'.join(VERDICTS)})<", r'<td class="\1">\1<', marked)
         return f'<div class="shown">{marked}</div>'
     return f"<pre>{html.escape(data.get('text/plain') or output.get('text', ''))}</pre>"
 
