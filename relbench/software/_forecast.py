@@ -201,7 +201,13 @@ class Forecast(Result):
                 edges = np.append(0, series.times[::-step][::-1])
             found = np.append(0, series.counts.cumsum())
             found = np.append(0, found[np.searchsorted(series.times, edges[1:], "right")])
-            ax.stairs(np.diff(found) / np.diff(edges), edges, color="black", label="observed")
+            ax.stairs(
+                np.diff(found) / np.diff(edges),
+                edges,
+                baseline=None,
+                color="black",
+                label="observed",
+            )
             per = f"failures per {series.unit.removesuffix('s') or 'unit of time'}"
             ax.set(xlabel=with_unit("time", series.unit), ylabel=with_unit("intensity", per))
             if self.target is not None:
