@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -94,6 +95,7 @@ def draw_network(
         fill = _FILLS[3 if node in (pair or ()) else 0]
         _box(canvas, place[node], _name(links.nodes[node]), fill, _LINES[1], 8)
     canvas.margins(0.08)
+    canvas.autoscale_view()
     canvas.set_axis_off()
     return canvas
 
@@ -103,24 +105,55 @@ def _box(ax: "Axes", place: Array, text: str, fill: str, line: str, size: float)
     return ax.text(place[0], place[1], text, ha="center", va="center", size=size, bbox=box)
 
 
-def _rows(group: Array, arcs: Array) -> Array:
-    """Places for boxes of these classes: each class below its causes, and near its neighbours."""
-    depth = np.zeros(group.max() + 1, int)
+def _depths(classes: int, arcs: Array) -> Array:
+    """Each class's row: below its causes, and a first cause just above its effects."""
+    depth = np.zeros(classes, int)
     for a, b in arcs.tolist():  # sorted, and classes are in topological order
         depth[b] = max(depth[b], depth[a] + 1)
-    for a in np.setdiff1d(arcs[:, 0], arcs[:, 1]):  # a first cause sits just above its effects
+    for a in np.setdiff1d(arcs[:, 0], arcs[:, 1]):
         depth[a] = depth[arcs[arcs[:, 0] == a, 1]].min() - 1
-    near = np.eye(len(depth)) * 1e-3
-    near[arcs[:, 0], arcs[:, 1]] = near[arcs[:, 1], arcs[:, 0]] = 1
-    x = np.linspace(0, 1, len(depth))
-    across = np.empty(len(group))
-    for row in [*range(depth.max() + 1), *range(depth.max(), -1, -1)] * 3:
-        here = np.flatnonzero(depth == row)
-        here = here[np.argsort(near[here] @ x / near[here].sum(axis=1), kind="stable")]
-        x[here] = (np.arange(len(here)) + 0.5) / max(len(here), 1)
-        boxes = [box for one in here for box in np.flatnonzero(group == one)]
-        across[boxes] = (np.arange(len(boxes)) + 0.5) / max(len(boxes), 1)
-    return np.column_stack([across, -depth[group]])
+    return depth
+
+
+def _layout(group: Array, depth: Array, arrows: Array) -> tuple[Array, list[list[int]], float]:
+    """Places for the boxes and for gaps that let arrows cross rows; the routes; the widest row.
+
+    Rows are sorted again and again by the mean place of each class's neighbours (Sugiyama's way).
+    """
+    rows, routes = depth[group].tolist(), []
+    for a, b in arrows.tolist():
+        crossed = range(rows[a] + 1, rows[b])
+        routes.append([a, *range(len(rows), len(rows) + len(crossed)), b])
+        rows += crossed
+    row, gaps = np.array(rows), len(rows) - len(group)
+    unit = np.concatenate([group, len(depth) + np.arange(gaps)])
+    width = np.repeat([1, 0.2], [len(group), gaps])
+    hops = np.array([hop for route in routes for hop in pairwise(route)], int).reshape(-1, 2)
+    near = adjacency(len(row), hops[:, 0], hops[:, 1])
+    near, x = near + near.T, np.linspace(0.4, 0.6, len(row))
+    for level in [*range(row.max() + 1), *range(row.max(), -1, -1)] * 3:
+        pull, weight = near @ x + 1e-3 * x, near.sum(axis=1) + 1e-3
+        shared = (np.bincount(unit, pull) / np.bincount(unit, weight))[unit]
+        order = np.lexsort((pull / weight, unit, shared))
+        here = order[row[order] == level]
+        x[here] = (np.cumsum(width[here] + 0.2) - width[here] / 2) / (
+            (width[here] + 0.2).sum() + 0.2
+        )
+    return np.column_stack([x, -row]), routes, np.bincount(row, width + 0.2).max()
+
+
+def _curve(points: Array, start: float, end: float, fans: Array) -> Array:
+    """An arrow through these places, from and to the edges of boxes of these half heights."""
+    t = np.linspace(0, 1, 16)[:, None]
+    points, ease = points.copy(), t**2 * (3 - 2 * t)
+    points[[0, -1], 0] += fans * (points[[1, -2], 0] - points[[0, -1], 0])  # spread along a box
+    if points[0, 1] == points[-1, 1]:  # within a class: under the row one way, over it the other
+        side = 1 if points[0, 0] > points[1, 0] else -1
+        rise = side * (start + t * (end - start) + 0.8 * t * (1 - t))
+        return points[0] + ease * (points[1] - points[0]) + rise * (0, 1)
+    straight = np.array([start, *[0.2] * (len(points) - 2), end])[:, None] * (0, 1)
+    spans = zip((points - straight)[:-1], (points + straight)[1:], strict=True)
+    return np.vstack([a + np.hstack([ease, t]) * (b - a) for a, b in spans])
 
 
 def draw_failures(
@@ -133,7 +166,8 @@ def draw_failures(
     minimal: bool,
 ) -> "Axes":
     """``lit`` marks the causes and the effects of ``node``; ``arcs`` join the classes."""
-    from matplotlib.patches import FancyArrowPatch, Patch
+    from matplotlib.collections import LineCollection
+    from matplotlib.patches import Patch
 
     role = lit[0] + 2 * lit[1]
     if minimal:
@@ -143,35 +177,32 @@ def draw_failures(
         given = np.column_stack([links.tail, links.head])
         group, arrows = member, np.unique(given[links.tail != links.head], axis=0)
     _limit(len(group), len(arrows), MAX_BOXES, MAX_ARROWS)
-    place, canvas = _rows(group, arcs), plotting.axes(ax)
-    widest, rows = max(Counter(place[:, 1]).values()), 1 - place[:, 1].min()
+    depth, canvas = _depths(member.max() + 1, arcs), plotting.axes(ax)
+    (place, routes, widest), rows = _layout(group, depth, arrows), depth.max() + 1
+    figure: Any = canvas.figure
     if ax is None:
-        figure: Any = canvas.figure
-        figure.set_size_inches(np.clip(1.2 * widest, 6, 24), np.clip(0.8 * rows + 0.5, 2, 30))
-    boxes = []
-    for box, spot in enumerate(place):
+        figure.set_size_inches(np.clip(widest, 6, 30), np.clip(0.9 * rows + 0.5, 2, 40))
+    pitch = 72 * figure.get_figheight() * canvas.get_position().height / rows  # in points
+    halves, fans = [], np.zeros(len(group))
+    for box in range(len(group)):
         inside = np.flatnonzero(member == box) if minimal else np.array([box])
-        names = [_name(links.nodes[k], 20 if len(inside) > 1 else 12) for k in inside[:3]]
-        text = "\n".join(names + [f"and {len(inside) - 3:,} more"] * (len(inside) > 3))
-        boxes.append(_box(canvas, spot, text, _FILLS[role[box]], _LINES[role[box]], 8))
-    for a, b in arrows.tolist():
-        drop = place[a, 1] - place[b, 1]
-        side = 1 if place[a, 0] + place[b, 0] < 1 else -1  # long arcs bow outward, past the boxes
-        arrow = FancyArrowPatch(
-            place[a],
-            place[b],
-            arrowstyle="-|>",
-            connectionstyle=f"arc3,rad={0.5 if drop == 0 else 0.25 * side * (drop > 1)}",
-            patchA=boxes[a].get_bbox_patch(),
-            patchB=boxes[b].get_bbox_patch(),
-            shrinkA=0,
-            shrinkB=0,
-            mutation_scale=9,
-            color=_LINES[role[a] & role[b]],
-            zorder=2,
-        )
-        canvas.add_artist(arrow).set_in_layout(False)
-    canvas.set(xlim=(0, 1), ylim=(0.5 - rows, 0.5))
+        shown = inside[: 3 if len(inside) == 3 else 2]
+        names = [_name(links.nodes[k], 24 if len(inside) > 1 else 14) for k in shown]
+        text = "\n".join(names + [f"and {len(inside) - 2:,} more"] * (len(inside) > 3))
+        _box(canvas, place[box], text, _FILLS[role[box]], _LINES[role[box]], 8)
+        halves.append(min((4.8 * (text.count("\n") + 1) + 2) / pitch, 0.4))
+        fans[box] = min(len(text), 10) / 25 / figure.get_figwidth()
+    curves = [
+        _curve(place[r], halves[r[0]] - 1 / pitch, halves[r[-1]] + 3 / pitch, fans[[r[0], r[-1]]])
+        for r in routes
+    ]
+    colours = np.array(_LINES)[role[arrows[:, 0]] & role[arrows[:, 1]]]
+    canvas.add_collection(LineCollection(curves, colors=colours, linewidths=1))
+    tips = np.array([curve[-1] for curve in curves]).reshape(-1, 2)
+    downward = tips[:, 1] > place[arrows[:, 1], 1]
+    for marker, chosen in (("v", downward), ("^", ~downward)):
+        canvas.scatter(tips[chosen, 0], tips[chosen, 1], 16, colours[chosen], marker=marker, lw=0)
+    canvas.set(xlim=(0, 1), ylim=(0.5 - rows, 0.5), xticks=[], yticks=[])
     canvas.set_axis_off()
     if node is not None:
         labels = {1: "can take it down", 3: f"{_name(node, 30)} and its class", 2: "taken down"}

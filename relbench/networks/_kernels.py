@@ -12,8 +12,9 @@ from numba import njit
 
 from relbench.core._checks import Array
 
-_kernel: Any = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-_drawing_kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_kernel: Any = njit(**_OPTIONS | {"_nrt": False})  # without reference counting
+_drawing_kernel: Any = njit(**_OPTIONS)  # a random generator needs it
 
 APART = 0xFEDCBA9876543210 - 2**64  # every slot on its own
 _ONES = 0x1111111111111111

@@ -88,7 +88,7 @@ def _best_order(block: list[Link], terminals: tuple[int, ...]) -> list[Link]:
     skeleton, rng = _skeleton(block, terminals), random.Random(0)
     nodes = sorted(skeleton, key=lambda node: len(skeleton[node]))
     starts = [*terminals, _farthest(skeleton, nodes[0]), nodes[0]]
-    best, order = math.inf, []
+    best, order = math.inf, list[Link]()
     for attempt in range(_MAX_TRIES):
         start = starts[attempt] if attempt < len(starts) else rng.choice(nodes)
         age = 1.0 if attempt < len(starts) else (1.0, 0.0, -1.0)[attempt % 3]

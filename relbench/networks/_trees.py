@@ -18,7 +18,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 
 from relbench.core import _checks as check
 from relbench.core._checks import Array
@@ -200,6 +199,8 @@ def leading_term(
     A link works with the chance ``weight * h**exponent``. Each is the name of an attribute or
     column, and 1 if left out. A link with the exponent 0 always works.
     """
+    from scipy.cluster.hierarchy import DisjointSet  # slow to load
+
     links = as_links(graph, reading)
     powers, weights = _weights(links, exponent), _weights(links, weight)
     if weight is not None:

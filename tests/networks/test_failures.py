@@ -75,7 +75,8 @@ def test_the_drawing_lights_causes_and_effects():
     fills = {text.get_text(): text.get_bbox_patch().get_facecolor() for text in ax.texts}
     assert fills["b"] == fills[r"\$x^\$"]
     assert len({fills[name] for name in "abcd"}) == 4
-    assert (len(ax.patches), len(result.plot().patches)) == (6, 3)
+    assert [len(a.collections[0].get_segments()) for a in (ax, result.plot())] == [6, 3]
+    assert len(networks.failure_graph(nx.empty_graph(2, nx.DiGraph)).plot().texts) == 2
 
 
 def test_bad_input():

@@ -1,0 +1,18 @@
+import pandas as pd
+from click.testing import CliRunner
+
+from relbench.workbench._cli import main
+
+
+def test_a_directed_list_gives_the_failure_graph(tmp_path):
+    path, out = tmp_path / "arcs.csv", tmp_path / "out"
+    path.write_text("cause,effect\n007,NA\nNA,007\nNA,<i>$x^$\n007,<i>$x^$\n")
+    result = CliRunner().invoke(
+        main, ["run", "network", "-p", "file", str(path), "--out", str(out)]
+    )
+    assert result.exit_code == 0, result.output
+    page = (out / "network.html").read_text(encoding="utf-8")
+    assert "A failure of 007 spreads furthest" in page
+    assert "<i>$x" not in page
+    arcs = pd.read_csv(next(out.rglob("minimal_arcs.csv")), dtype=str)
+    assert arcs[["cause", "effect"]].to_numpy().tolist() == [["007", "<i>$x^$"]]
