@@ -54,7 +54,7 @@ class CaseFile(Schema):
     format: int = Field(FORMAT, ge=1, le=FORMAT)
     name: str = ""
     report: Prose = Prose()
-    goals: dict[str, Goal] = Field(min_length=1)
+    goals: dict[str, Goal]
     evidence: dict[str, Evidence] = Field(default_factory=dict)
     assumptions: dict[str, str] = Field(default_factory=dict)
     hazards: dict[str, Hazard] = Field(default_factory=dict)
@@ -69,6 +69,8 @@ def read_case(source: Any) -> tuple[CaseFile, str, Path]:
         name, folder = os.fspath(source), Path(source).expanduser().parent
     with located(name):
         case = validate(CaseFile, data)
+        if not case.goals:
+            raise InputError("it needs at least one goal, such as [goals.G1] with a claim")
         for key, goal in case.goals.items():
             for kind in ("goals", "evidence", "assumptions"):
                 _require_known(f"goals.{key}", kind, getattr(goal, kind), getattr(case, kind))

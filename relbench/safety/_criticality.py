@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from relbench.core import _checks as check
@@ -43,10 +44,16 @@ class Criticality(Result):
             part = modes[modes["detected"] == detected]
             size = 5 if detected else 8
             ax.semilogx(part["criticality"], part["y"], mark, ms=size, alpha=0.8, label=label)
+        logs = np.log10(modes["criticality"].to_numpy() if len(modes) else [1.0])
+        low, high = np.floor(logs.min() - 0.02), np.ceil(logs.max() + 0.02)
         for top in modes.drop_duplicates("severity").itertuples():
             text = plotting.plain(f"{top.unit}: {top.mode}"[:45])
-            offset: dict[str, Any] = {"xytext": (4, 7), "textcoords": "offset points"}
-            ax.annotate(text, (top.criticality, top.y), ha="right", fontsize=8, **offset)
+            side = ("left", "center", "right")[
+                int(3 * (np.log10(top.criticality) - low) / (high - low))
+            ]
+            ax.text(top.criticality, top.y + 0.15, text, ha=side, fontsize=8)
+        ax.set_xlim(10**low, 10**high)
+        ax.tick_params(which="minor", labelbottom=False)
         ax.set_yticks(range(0, -len(classes), -1), [plotting.plain(c[:40]) for c in classes])
         ax.set(xlabel="criticality (expected effects in a mission)", ylim=(0.5 - len(classes), 0.6))
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)

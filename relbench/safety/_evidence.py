@@ -19,6 +19,7 @@ from relbench.safety._testability import testability
 
 SOUND = ("accepted", "met")
 _COLUMNS = ("text", "section", "source", "value", "required", "verdict")
+_INSTANT = ("availability", "unavailability")  # without a time, these are the long run
 _OF_WORKSHEETS = ("detection", "single_isolation", "isolation_ratio", "mtbur")
 _OF_MODELS = {  # the function of relbench.systems, its result's attribute, and that one's error
     "availability": ("availability", "point", "error"),
@@ -72,7 +73,8 @@ def _measure(item: Evidence, folder: Path, supplied: Any) -> tuple[float | None,
     """The item's number, if it has one, and where that comes from."""
     if item.model is not None:
         measure = check.choice("measure", item.measure, _OF_MODELS)
-        when = "in the long run" if item.time is None else f"at time {item.time:,.12g}"
+        word = "at" if measure in _INSTANT else "up to"
+        when = "in the long run" if item.time is None else f"{word} time {item.time:,.12g}"
         value = _from_model(folder / Path(item.model).expanduser(), measure, item.time)
         return value, f"computed: {measure.replace('_', ' ')} of {item.model} {when}"
     if item.worksheet is not None:
@@ -96,12 +98,12 @@ def _from_model(path: Path, measure: str, time: float | None) -> float:
 
     model = systems.load(path)
     if time is None:
-        if measure not in ("availability", "unavailability"):
-            raise InputError(f"the measure {measure!r} needs the key 'time'")
+        if measure not in _INSTANT or not isinstance(model, systems.System):
+            raise InputError(f"the measure {measure!r} of this model needs the key 'time'")
         return getattr(systems.steady_state(model), measure)
     solver, attribute, error = _OF_MODELS[measure]
     result = getattr(systems, solver)(model, time)
-    value, margin = (float(pd.Series(getattr(result, x, 0.0)).iloc[0]) for x in (attribute, error))
+    value, margin = (float(pd.Series(getattr(result, x)).iloc[0]) for x in (attribute, error))
     return Estimate(value, value - margin, value + margin)
 
 

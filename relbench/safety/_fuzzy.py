@@ -11,6 +11,8 @@ winner w from r = vⱼ/u_w upwards if uⱼ ≤ u_w, and from r = v_w/uⱼ downwa
 """
 
 import math
+import os
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -92,7 +94,8 @@ class FuzzyDecision(Result):
             (line,) = ax.plot(places, values.to_numpy(), "o-", label=label)
             lowest = values.to_numpy().argmin()
             ax.plot(lowest, values.min(), "o", ms=12, mfc="none", color=line.get_color())
-        ax.set_xticks(places, map(plotting.plain, terms.index), rotation=15, ha="right")
+        names = [plotting.plain(textwrap.fill(name, 14, max_lines=3)) for name in terms.index]
+        ax.set_xticks(places, names, fontsize=9, rotation=90 if len(names) > 6 else 0)
         ax.set(ylabel="membership to the power of the weight" if self.weighted else "membership")
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
         return ax
@@ -135,8 +138,10 @@ def fuzzy_decision(memberships: Any, *, weights: Any = None, **reading: Any) -> 
         if reading:
             raise InputError(f"unknown option {listing(reading)}: only files have reading options")
         frame = _from_mapping(memberships)
-    else:
+    elif isinstance(memberships, str | os.PathLike | pd.DataFrame):
         frame = _from_table(memberships, reading)
+    else:
+        raise InputError("memberships need names, as in {'criterion': {'option': 0.5}}, or a table")
     if frame.empty:
         raise InputError("a decision needs at least one criterion and one option")
     frame = frame.rename_axis(index="criterion", columns="option")

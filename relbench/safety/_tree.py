@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from relbench.safety._case import SafetyCase
 
 MAX_BOXES = 200
-_PITCH = (2.55, 0.66)  # inches from column to column, and from row to row
+_PITCH = (2.25, 0.66)  # inches from column to column, and from row to row
 _WIDTH, _HEIGHT = 0.88, 0.86  # of a box, in those units
 _SOUND, _UNSOUND = ("#DCEBF5", plotting.COLOURS[0]), ("#FBE0CF", plotting.COLOURS[1])
 
@@ -61,7 +61,7 @@ def _unfold(case: "SafetyCase", roots: tuple[str, ...]) -> list[_Box]:
 
 
 def _wrapped(text: str) -> str:
-    lines = textwrap.wrap(text[:400], 38, max_lines=3, placeholder=" …")
+    lines = textwrap.wrap(text[:400], 33, max_lines=3, placeholder=" …")
     return plotting.plain("\n".join(lines))
 
 
@@ -93,7 +93,7 @@ def draw(case: "SafetyCase", ax: "Axes | None", goal: str | None, *, fit: bool =
         )
         canvas.add_patch(patch)
         font: dict[str, Any] = {"fontsize": 7.5, "va": "top", "linespacing": 1.1}
-        title = plotting.plain(box.title if len(box.title) < 35 else f"…{box.title[-33:]}")
+        title = plotting.plain(box.title if len(box.title) < 30 else f"…{box.title[-28:]}")
         canvas.text(x + 0.03, y - 0.37, title, weight="bold", **font)
         canvas.text(x + 0.03, y - 0.17, _wrapped(box.text), **font)
         return y

@@ -55,10 +55,12 @@ class Worksheet(Result):
     """A checked FMEA worksheet. ``modes`` has one row a failure mode, indexed by the file's row.
 
     ``severities`` lists the classes, the most severe first if ``ranked``, or else by name.
+    ``time_unit`` is what the MTTF column's heading has in brackets, if anything.
     """
 
     name: str
     modes: pd.DataFrame
+    time_unit: str
     severities: tuple[str, ...]
     ranked: bool
 
@@ -112,7 +114,8 @@ def read_fmea(
     modes["phase"] = [phases or (NOT_GIVEN,) for phases in _lists(_text(table, at, "FMM"))]
     modes["beta"] = _betas(table, at.get("Beta"))
     modes.index = pd.Index(table.rows, name="row", tupleize_cols=False)
-    return Worksheet(table.name, modes, *_order(table, at.get("FMS"), modes, severities))
+    unit = "".join(re.findall(r"[(\[,]\s*([^)\]]*)", at["MTTF"])[:1])
+    return Worksheet(table.name, modes, unit, *_order(table, at.get("FMS"), modes, severities))
 
 
 def _given_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
@@ -239,7 +242,7 @@ def _split(text: str) -> list[str]:
 
 def _lists(texts: Array) -> list[tuple[str, ...]]:
     """Each cell as the distinct labels that it lists."""
-    parts = {text: _split(text) for text in dict.fromkeys(texts)}
+    parts = {text: _split(text.rstrip(".")) for text in dict.fromkeys(texts)}
     labels = [label for listed in parts.values() for label in listed]
     spelt = dict(zip(labels, _one_spelling(labels), strict=True))
     lists = {text: tuple(dict.fromkeys(map(spelt.__getitem__, parts[text]))) for text in parts}

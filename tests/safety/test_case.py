@@ -148,6 +148,15 @@ def test_verdicts(assess, keys, value, verdict):
     assert (case.evidence.at["E", "verdict"], case.holds) == (verdict, verdict == "met")
 
 
+def test_a_phased_mission_as_evidence(assess, tmp_path):
+    phase = PUMP.replace("format = 1", 'format = 1\n[[phases]]\nname = "p"\nduration = 20')
+    (tmp_path / "mission.toml").write_text(phase)
+    case = assess('model = "mission.toml"; measure = "reliability"; time = 30; at_least = 0.7')
+    assert case.holds and case.evidence.at["E", "value"] == pytest.approx(math.exp(-0.3))
+    with pytest.raises(rb.InputError, match="needs the key 'time'"):
+        assess('model = "mission.toml"; measure = "availability"; at_least = 0.7')
+
+
 def test_an_undefined_index_supports_nothing(assess, tmp_path):
     (tmp_path / "f.csv").write_text("ID,MTTF,FM,FMP,FDM,FID\na,10,x,100,none,\n")
     case = assess('worksheet = "f.csv"; measure = "single_isolation"; at_least = 0.5')
@@ -203,6 +212,8 @@ def test_faults_name_the_key(assess, keys, message):
 
 
 def test_versions_and_supplied_values_are_checked(assess):
+    with pytest.raises(rb.InputError, match="at least one goal"):
+        assess("", start="format = 1\n[goals]")
     with pytest.raises(rb.InputError, match="newer"):
         assess("", start=START.replace("format = 1", "format = 2"))
     with pytest.raises(rb.InputError, match="'F' is not in"):

@@ -168,6 +168,7 @@ def test_figures_keep_text_as_text():
         ({"x": {"a": 1.2}}, None, "criterion 'x', option 'a' must be from 0 to 1"),
         ({"x": {"a": 1, "b": 0}, "y": {"a": 1}}, None, "nothing is given for 'b'"),
         ({"x": [0.1, 0.2]}, None, "mapping by name"),
+        ([[0.1, 0.2]], None, "need names"),
         ({}, None, "at least one"),
         (pd.DataFrame({"a": [0.1, 0.2], "b": [0.3, 0.4]}), None, "criterion's name"),
         (pd.DataFrame({"a": [0.1, 2]}, ["x", "y"]), None, "row 'y', column 'a'"),

@@ -116,6 +116,14 @@ def test_detection_by_equations_2_3_and_4():
     assert second == pytest.approx((1 - math.exp(-1)) / (1 - math.exp(-2)), rel=1e-9)
 
 
+def test_equation_2_against_simulated_weibull_lives():
+    rng = np.random.default_rng(1)
+    detected, hidden = 200 * rng.weibull(2, 200_000), rng.exponential(500, 200_000)
+    seen = detected[np.minimum(detected, hidden) < 100] < 100
+    eta = safety.detection_probability(lambda t: t / 2e4, lambda t: t / 2e4 + 0.002, time=100)
+    assert abs(seen.mean() - eta) < 4 * math.sqrt(eta * (1 - eta) / seen.size)
+
+
 def test_criticality_against_hand_arithmetic():
     result = safety.criticality(SHEET, mission=100)
     assert result.modes["mode"].tolist() == ["lies", "halts", "$x^$ <b>", "open", "drifts"]

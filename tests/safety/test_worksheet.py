@@ -48,6 +48,7 @@ def test_cells_are_spread_and_names_stay_as_typed(read):
         (",,,drifts", "007,Computer,1000,drifts", ",,,noisy", "NA,,,noisy"),
         ("1000,halts", "1000,,,,,,\n,,,halts"),
         ("MTTF,FM,FMP,FDM,FID", 'MTBF (h),Failure mode,"FMP, %",detection_method,Isolation list'),
+        (",none,", ",Not detected.,"),
         ("007; NA", "007 na", "NA, 007", "NA/007/NA"),
         ("ID,Name", "Avionics FMEA\n\nID,Name"),
     ],
@@ -56,6 +57,10 @@ def test_other_ways_of_typing_the_same_sheet(read, changes):
     modes = read(*changes).modes
     assert modes["rate"].tolist() == pytest.approx(RATES)
     assert modes["isolation"].map(len).tolist() == [1, 2, 0, 2, 0]
+
+
+def test_the_time_unit_comes_from_the_heading(read):
+    assert (read().time_unit, read("MTTF", "MTTF [years]").time_unit) == ("", "years")
 
 
 def test_a_small_percentage_is_not_taken_for_a_fraction(read):
