@@ -20,10 +20,11 @@ _GROUPED = {
 }
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?=$|[T ])(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?=$|[T ,])(.*)")
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_NAMED = re.compile(
-    rf"(?:[a-z]+,? )?(?:\d\d?[-/ ]{_MONTH}[-/ ,]+(?:\d\d)?\d\d\b|{_MONTH} \d\d?,? \d{{4}}).*", re.I
-)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_WEEKDAY, _MONTH = r"(?:[a-z]+,? )?", rf"({'|'.join(_MONTHS)})[a-z]*\.?"
+_DAY_MONTH = re.compile(rf"{_WEEKDAY}(\d\d?)[-/ ]{_MONTH}[-/ ,]+(\d{{4}}|\d\d)\b(?!:)(.*)", re.I)
+_MONTH_DAY = re.compile(rf"{_WEEKDAY}{_MONTH} (\d\d?),? (\d{{4}})\b(.*)", re.I)
+_CLOCK = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?)? ?([ap]m)?", re.I)
 _ZONE = re.compile(
     r"(.*:\d\d(?:\.\d+)?(?: ?[ap]m)?) ?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)", re.I
 )
@@ -62,7 +63,9 @@ def is_number(text: str) -> bool:
 
 def is_date(text: str) -> bool:
     """Whether this has the shape of a date."""
-    return any(pattern.fullmatch(text) for pattern in (_YEAR_FIRST, _YEAR_LAST, _NAMED))
+    return any(
+        pattern.fullmatch(text) for pattern in (_YEAR_FIRST, _YEAR_LAST, _DAY_MONTH, _MONTH_DAY)
+    )
 
 
 def is_value(text: str) -> bool:
@@ -157,10 +160,19 @@ def _as_iso(text: str, dayfirst: bool | None) -> str:
         if dayfirst is None and int(day) != int(month):
             raise LookupError
         day, month = (day, month) if dayfirst else (month, day)
-        year = year if len(year) == 4 else ("19" if year >= "70" else "20") + year
+    elif match := _DAY_MONTH.fullmatch(text):
+        day, month, year, rest = match.groups()
+    elif match := _MONTH_DAY.fullmatch(text):
+        month, day, year, rest = match.groups()
     else:
-        return text if _NAMED.fullmatch(text) else ""
-    return f"{year}-{month:0>2}-{day:0>2} {rest.lstrip('T ,')}".rstrip()
+        return ""
+    month = month if month.isdigit() else str(_MONTHS.index(month.lower()) + 1)
+    year = year if len(year) == 4 else ("19" if year >= "70" else "20") + year
+    clock = _CLOCK.fullmatch(rest.lstrip("T ,") or "0:00")
+    if not clock or not (1 <= int(clock[1]) <= 12 if clock[3] else clock[2]):
+        return ""
+    hour = int(clock[1]) % 12 + 12 * (clock[3].lower() == "pm") if clock[3] else int(clock[1])
+    return f"{year}-{month:0>2}-{day:0>2} {hour:02}{clock[2] or ':00'}"
 
 
 def parse_dates(texts: Array, order: Callable[[Array], bool | None]) -> tuple[Array, Array]:
@@ -182,19 +194,8 @@ def parse_dates(texts: Array, order: Callable[[Array], bool | None]) -> tuple[Ar
         except LookupError:
             reason = "can be day first or month first; set the option dayfirst to true or false"
             raise CellError([index], reason) from None
-    stamps = (
-        pd.to_datetime(clocks, format="ISO8601", errors="coerce").as_unit("us").to_numpy().copy()
-    )
-    for index in np.flatnonzero(np.isnat(stamps)).tolist():  # month names, and clocks with AM or PM
-        try:
-            with warnings.catch_warnings(action="error"):
-                stamp = pd.to_datetime(clocks[index], dayfirst=False)
-            if stamp is pd.NaT or stamp.tzinfo or re.match(r"\d{4}-(1[3-9]|[2-9])", clocks[index]):
-                raise ValueError
-        except (ValueError, OverflowError, Warning):
-            reason = (
-                "is not a date such as 2025-03-04 14:30, with any zone as an offset like +01:00"
-            )
-            raise CellError([index], reason) from None
-        stamps[index] = stamp.to_datetime64()
-    return stamps, zones
+    stamps = pd.to_datetime(clocks, format="ISO8601", errors="coerce")
+    if stamps.hasnans:
+        reason = "is not a date such as 2025-03-04 14:30, with any zone as an offset like +01:00"
+        raise CellError(np.flatnonzero(stamps.isna()), reason)
+    return stamps.as_unit("us").to_numpy(), zones

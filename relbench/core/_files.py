@@ -56,6 +56,8 @@ def marked_encoding(raw: bytes) -> str | None:
 def atomic_write(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     """Yield a scratch path, which becomes ``path`` only once it is completely written."""
     target = Path(path).expanduser()
+    if target.is_dir():
+        raise InputError(f"{path} is a folder; give the name of a file")
     if target.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another name, or pass overwrite=True")
     if not target.parent.is_dir():

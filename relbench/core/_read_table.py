@@ -10,6 +10,8 @@ from relbench.core import _cells as cells
 from relbench.core._errors import DataWarning, InputError, warn
 from relbench.core._tables import Table, TableSource, load_table
 
+_CODE = r"\d\d?([-.])\d\d?\1\d\d"  # 27-10-01 is as often a part's code as a date
+
 
 def read_table(source: TableSource, *, keep_case: bool = False, **reading: Any) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx file as people, Windows and spreadsheets save it.
@@ -24,11 +26,14 @@ def read_table(source: TableSource, *, keep_case: bool = False, **reading: Any) 
     if len(set(names)) < len(names):
         raise InputError(f"{table.name}: two column names differ only in case; set keep_case=True")
     return pd.DataFrame(
-        {new: _infer(table, old) for new, old in zip(names, table.columns, strict=True)}
+        {
+            new: _infer(table, old, "dayfirst" in reading)
+            for new, old in zip(names, table.columns, strict=True)
+        }
     )
 
 
-def _infer(table: Table, column: str) -> Any:
+def _infer(table: Table, column: str, dated: bool) -> Any:
     codes, texts = table.labels(column, blank=True)
     present = np.array([text.lower() not in cells.MISSING for text in texts])
     if {text.lower() for text in texts} <= {"true", "false"}:
@@ -44,6 +49,8 @@ def _infer(table: Table, column: str) -> Any:
             warn(str(table.error(np.isin(codes, odd), column, message)), DataWarning)
             break
         if kind == "date":
+            if not dated and all(re.fullmatch(_CODE, text) for text in texts[present]):
+                break
             return table.timestamps(column, blank=True)
         values = table.numbers(column, blank=True, percent=True)
         whole = (values == np.round(values)).all() and abs(values).max() < 2**53

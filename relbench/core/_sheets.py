@@ -198,7 +198,7 @@ def _header_index(rows: list[list[str]], need: Sequence[str]) -> int:
         above = [i for i in wide if i < index]
         fuller = all(len(set(rows[index]) - {""}) > len(set(rows[i]) - {""}) for i in above)
         set_apart = typed and not filled[index - 1] and all(filled[i] <= 2 for i in above)
-        if (fuller and (typed or filled[chosen] < width)) or set_apart:
+        if (fuller and (typed or filled[chosen] + (not rows[chosen][0]) < width)) or set_apart:
             chosen = index
     if all(is_value(cell) for cell in rows[chosen]):
         raise InputError(

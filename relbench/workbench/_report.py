@@ -82,6 +82,7 @@ def _output(output: Any) -> str:
         marked = data["text/html"]
         if marked.startswith("<p><strong>Ledger: "):
             marked = re.sub(f"<td>({'|'.join(VERDICTS)})<", r'<td class="\1">\1<', marked)
+        marked = re.sub(r"<td>([^<\s]{1,24})<", r'<td class="word">\1<', marked)
         return f'<div class="shown">{marked}</div>'
     return f"<pre>{html.escape(data.get('text/plain') or output.get('text', ''))}</pre>"
 

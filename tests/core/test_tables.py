@@ -49,7 +49,7 @@ VARIANTS = {
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "day first": dated("04/03/2025", "14/03/2025", "05/04/2025"),
     "month first": dated("3/4/25", "3/14/25", "4/5/25").replace("00:00", "12:00 AM"),
-    "month names": dated("4 Mar 2025", "14/Mar/25", "05-Apr-2025"),
+    "month names": dated("Mar 4, 2025", "14/Mar/25", "05-Apr-2025"),
 }
 
 
@@ -113,6 +113,11 @@ def test_ambiguity_names_the_option_that_settles_it(save, content, option, value
 def test_fault_names_file_row_and_column(save, content, words):
     with pytest.raises(rb.InputError, match=f"log.csv.*({words})"):
         load_table(save(content.replace("b,B", "B,B"))).numbers("b")
+
+
+def test_codes_and_a_half_filled_matrix_stay_as_typed(save):
+    assert rb.read_table(save("ata,n\n27-10-01,1\n28-11-02,2\n"))["ata"][0] == "27-10-01"
+    assert load_table(save(",a,b,c\na,1,,\nb,1/3,1,\nc,1/5,1/2,1\n")).columns[1:] == ["a", "b", "c"]
 
 
 def test_zones_and_daylight_saving(save):
