@@ -85,7 +85,7 @@ def find_columns(table: Table, given: Mapping[str, Column], taken: list[str]) ->
     sample = table.take(np.arange(min(len(table), 50)))
 
     def detect(role: str, weights: Mapping[str, int], unwanted: re.Pattern[str]) -> None:
-        if given[role] in (None, "") and given[role] is not False:
+        if given[role] in (None, ""):
             free = [name for name in table.columns if name not in (*taken, *found.values())]
             free = [name for name in free if weights.keys() & set(words(name))]
             free = [name for name in free if not unwanted.search(" ".join(words(name)))]
