@@ -180,14 +180,15 @@ def _header_index(rows: list[list[str]], need: Sequence[str]) -> int:
         )
     used = [row for row in rows if any(row)]
     later = used[len(used) // 2 :]
-    width = max(sum(map(bool, row)) for row in later)
+    widths = sorted(sum(map(bool, row)) for row in later)
+    usual, width = widths[(len(widths) - 1) // 2], widths[-1]
     values = Counter(i for row in later for i, cell in enumerate(row) if is_value(cell))
     typed = [column for column, count in values.items() if 2 * count > len(later)]
 
     def is_names(index: int) -> bool:
         row = rows[index]
         cells = [row[column] if column < len(row) else "" for column in typed]
-        return not any(map(is_value, cells)) and (any(cells) or not typed)
+        return not any(map(is_value, row)) and (any(cells) or not typed)
 
     wide = [i for i, count in enumerate(filled[:_HEADER_ROWS]) if 2 * count > width]
     wide = [i for i in wide if filled[i] > 2 or not re.match(r"# \w+:|.*:$", rows[i][0])] or wide
@@ -198,7 +199,7 @@ def _header_index(rows: list[list[str]], need: Sequence[str]) -> int:
         above = [i for i in wide if i < index]
         fuller = all(len(set(rows[index]) - {""}) > len(set(rows[i]) - {""}) for i in above)
         set_apart = typed and not filled[index - 1] and all(filled[i] <= 2 for i in above)
-        if (fuller and (typed or filled[chosen] + (not rows[chosen][0]) < width)) or set_apart:
+        if (fuller and (typed or filled[chosen] + (not rows[chosen][0]) < usual)) or set_apart:
             chosen = index
     if all(is_value(cell) for cell in rows[chosen]):
         raise InputError(

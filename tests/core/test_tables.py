@@ -49,7 +49,7 @@ VARIANTS = {
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "day first": dated("04/03/2025", "14/03/2025", "05/04/2025"),
     "month first": dated("3/4/25", "3/14/25", "4/5/25").replace("00:00", "12:00 AM"),
-    "month names": dated("Mar 4, 2025", "14/Mar/25", "05-Apr-2025"),
+    "month names": dated("Mar 4 2025", "14/Mar/25", "05-Apr-2025"),
 }
 
 
@@ -103,6 +103,8 @@ def test_ambiguity_names_the_option_that_settles_it(save, content, option, value
         ("a,b\n1,2\n3,\n", "row 3, column 'b': a number is missing"),
         ("a;b\n1;2,5\n3;4.5\n", "decimal mark"),
         ("a,b\n1,2\n3,4\n5,6,7\n", "row 4: more fields"),
+        ("a,b\nx,Mar 4, 2025\ny,1\nz,2\n", "row 2: more fields"),
+        ("a,b\nx,y\nu,v\np,q\nr,s,t\n", "row 5: more fields"),
         ("a,b\n" + "1,2\n" * 400 + "5,6,7\n", "row 402 has 3 fields"),
         ("a,b,B\n1,2,3\n", "no row|2 columns are named"),
         ("a,bb\n1,2\n", "no column 'b'. Did you mean 'bb'"),
