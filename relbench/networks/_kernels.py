@@ -13,8 +13,9 @@ from numba import njit
 from relbench.core._checks import Array
 
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
-_kernel: Any = njit(**_OPTIONS | {"_nrt": False})  # without reference counting
-_drawing_kernel: Any = njit(**_OPTIONS)  # a random generator needs it
+_UNCOUNTED: dict[str, Any] = {"_nrt": False}  # no reference counting of arrays
+_kernel: Any = njit(**_OPTIONS, **_UNCOUNTED)
+_drawing_kernel: Any = njit(**_OPTIONS)  # a random generator needs the counting
 
 APART = 0xFEDCBA9876543210 - 2**64  # every slot on its own
 _ONES = 0x1111111111111111

@@ -57,6 +57,11 @@ def test_direction(write):
         networks.connectivity(path, 0.9)
 
 
+def test_names_that_look_alike_are_noticed(write):
+    with pytest.warns(rb.DataWarning, match="'Hub' and 'hub' count as different"):
+        assert len(networks.read_edges(write("from,to\nHub,x\nx,hub\n"))) == 3
+
+
 def test_links_listed_both_ways_are_noticed():
     table = pd.DataFrame({"from": list("abbc"), "to": list("bacb")})
     with pytest.warns(rb.DataWarning, match="both directions"):
