@@ -19,7 +19,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, warn
 from relbench.systems._damage import equivalent_age, hazard
@@ -29,7 +28,7 @@ from relbench.systems._structure import Structure
 from relbench.systems._transient import ABSOLUTE, RELATIVE
 
 METHOD = "joint decision diagram of the phases"
-MAX_LAW_CHANGES = 200_000
+MAX_CYCLES, MAX_LAW_CHANGES = 10**9, 200_000
 _WIDTHS = (3_000, 30_000, 250_000)  # the states kept at one component, in successive attempts
 _MAX_ERROR = 1e-3
 _ANNEALED = 150  # the most components for which a better order is sought
@@ -41,7 +40,8 @@ _FAILED, _ASIDE = 0, 1  # the first two rows of a step's matrix
 
 def solve(mission: Mission, times: Array) -> tuple[Array, Array, Array]:
     """Reliability, unreliability, and a bound on the error of both, at each time."""
-    check.count("the number of cycles", times.max() // mission.cycle, least=0, most=1e9)
+    if (cycles := times.max() / mission.cycle) > MAX_CYCLES:
+        raise InputError(f"{cycles:.3g} cycles are over the limit of {MAX_CYCLES:,}")
     count, visits = len(mission.phases), mission._locate(times)
     damage = _Damage(mission, int(visits.max()))
     structures = [phase.structure for phase in mission.phases]

@@ -31,7 +31,7 @@ MAX_VISITS = 2_000  # phases passed through, with repair
 MAX_UNREPAIRED_VISITS = 20_000
 _FIRST_CELLS, _MAX_CELLS, _MAX_LEVELS = 48, 6_000, 512
 _TOLERATED, _CHEAP_CELLS = 10, 1_000  # past these cells, so many times the target will do
-_MAX_ERROR = 1e-2
+_MAX_ERROR, _MAX_SPLITS = 1e-2, 10
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ def solve(mission: Mission, times: Array) -> Solution:
     """Solve a mission by the route that suits it, or refuse."""
     repaired = any(part.repair for phase in mission.phases for part in phase.components.values())
     if mission.on_failure == "maintenance" or (mission.on_failure == "end" and repaired):
-        policy = f"a mission with repair and on_failure = {mission.on_failure!r}"
-        _refuse(f"{policy}, whose components depend on each other")
+        fate = "ends" if mission.on_failure == "end" else "goes to maintenance"
+        _refuse(f"a repairable mission that {fate} on failure: its components depend on each other")
     limit = MAX_UNREPAIRED_VISITS if mission.on_failure == "end" else MAX_VISITS
     if (visits := times.max() / mission.cycle * len(mission.phases)) > limit:
         _refuse(f"{visits:,.0f} phases in a row (the limit is {limit:,})")
@@ -96,23 +96,28 @@ def _cells(mission: Mission, horizon: float, factor: int) -> Cells:
     return Cells(np.append(starts[visit] + lengths[visit] * place ** power[visit], horizon), visit)
 
 
-def _quadrature(edges: Array, order: int) -> tuple[Array, Array]:
-    """Points and weights that integrate from the first edge to the last."""
-    nodes, weights = _gauss(order)
-    widths = np.diff(edges)[:, None]
-    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
-
-
 def _unrepaired(mission: Mission, times: Array) -> Solution:
-    horizon = float(times.max())
+    """The mean comes from Gauss's rule, on pieces that are split until Simpson's rule agrees."""
+    _, down, error = _checkpoints.solve(mission, times)
+    horizon, last, (nodes, weights) = float(times.max()), times.argmax(), _gauss(3)
     edges = _cells(mission, horizon, 1).edges
-    (fine, weights), (rough, rough_weights) = _quadrature(edges, 3), _quadrature(edges, 2)
-    _, down, error = _checkpoints.solve(mission, np.concatenate([times, fine, rough]))
-    point, inside, check = np.split(down, [times.size, times.size + fine.size])
-    mean, last = inside @ weights / horizon, times.argmax()
-    mean_error = abs(mean - check @ rough_weights / horizon) + error.max()
-    errors = np.append(error[: times.size], [mean_error, error[last]])
-    return Solution(np.append(point, [mean, point[last]]), errors, _checkpoints.METHOD)
+    starts, widths, mean, mean_error = edges[:-1], np.diff(edges), 0.0, error.max()
+    allowed = min(ABSOLUTE, RELATIVE * down[last] / 10) / 2
+    for depth in range(_MAX_SPLITS, -1, -1):
+        points = starts + np.outer([*nodes, 1e-6, 1 - 1e-6], widths)  # the ends, from inside
+        values = _checkpoints.solve(mission, points.ravel())[1].reshape(points.shape)
+        gauss = weights @ values[:3]
+        gaps = abs(gauss - (4 * values[1] + values[3] + values[4]) / 6)
+        done = (gaps <= allowed) | (depth == 0)
+        mean, mean_error = [mean, mean_error] + (
+            np.array([gauss, gaps]) @ (done * widths)
+        ) / horizon
+        if done.all():
+            break
+        starts = (starts[~done] + np.outer(np.arange(4) / 4, widths[~done])).ravel()
+        widths = np.tile(widths[~done] / 4, 4)
+    errors = np.append(error, [mean_error, error[last]])
+    return Solution(np.append(down, [mean, down[last]]), errors, _checkpoints.METHOD)
 
 
 def _independent(mission: Mission, times: Array) -> Solution:
@@ -200,7 +205,9 @@ class _Problem:
         switches, widths = cells.edges[opening], np.diff(cells.edges)[opening]
         offsets = np.outer(widths, 0.5 ** np.arange(1, 9))
         closer = (switches[:, None] + offsets)[offsets > self.quickest / 4]
-        points, weights = _quadrature(np.union1d(cells.edges, closer), 2)
+        pieces, (nodes, shares) = np.union1d(cells.edges, closer), _gauss(2)
+        points = (pieces[:-1] + np.outer(nodes, np.diff(pieces))).ravel()
+        weights = np.outer(shares, np.diff(pieces)).ravel()
         moments = np.concatenate([self.times, points])
         down = np.array([h.unavailability(np.append(moments, switches)) for h in histories])
         rates = np.array([history.rate(moments) for history in histories])

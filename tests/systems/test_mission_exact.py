@@ -157,6 +157,11 @@ def test_availability_without_repair_is_reliability():
     assert result.failures == pytest.approx(result.unavailability[0])
 
 
+def test_mean_availability_finds_the_end_of_a_fixed_life():
+    mission = Mission([Phase("x", 3, "a", {"a": Component(rb.Fixed(np.pi))})])
+    assert systems.availability(mission, 10).mean == pytest.approx(np.pi / 10, abs=1e-7)
+
+
 def test_the_papers_type_two():
     result = systems.availability(
         replace(PAPER, on_failure="continue"), [1500, 4500, 7500, 10500, 11900, 12000]

@@ -1,6 +1,9 @@
 import contextlib
+import subprocess
+import sys
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -93,3 +96,14 @@ def test_fault_names_file_and_key(load, old, new, words):
 def test_only_input_errors_escape_the_loader(load, start, length, noise):
     with contextlib.suppress(rb.InputError):
         assert load(MISSION[:start] + noise + MISSION[start + length :]).phases
+
+
+def test_the_study_reports_on_a_mission(tmp_path):
+    text = example("mission_twin_engine_aircraft.toml").read_text().replace('"cruise"', '"<b>$x^$"')
+    (path := tmp_path / "trip.toml").write_text(text)
+    words = ["run", "system_model", "-p", "file", path, "-p", "runs", "2000", "--out", tmp_path]
+    subprocess.run([sys.executable, "-m", "relbench", *words], check=True, capture_output=True)
+    page = (tmp_path / "system_model.html").read_text(encoding="utf-8")
+    assert "The riskiest phase is take-off" in page and "<b>$" not in page
+    phases = pd.read_csv(tmp_path / "system_model_files" / "phases.csv")
+    assert phases["cycle"].max() > 150 and "<b>$x^$" in set(phases["phase"])
