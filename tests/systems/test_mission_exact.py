@@ -98,6 +98,17 @@ def test_a_boundary_shows_the_value_before_the_switch_despite_rounding():
     assert simulated[0] == simulated[1] > simulated[2] + 0.05
 
 
+def test_a_network_may_be_a_phase():
+    links = [("s", "x", "a"), ("x", "t", "b"), ("s", "t", "c")]
+    network = Structure.from_links(links, source="s", sink="t")
+    parts = dict(zip("abc", map(Component, LIVES[2:]), strict=False))
+    mission = Mission([Phase("net", 2, network, parts), Phase("vote", 1, "a & b | a & c", parts)])
+    expected = enumerate_failures(mission, 7)
+    simulated = systems.simulate(mission, 7, runs=20_000, seed=1)
+    assert systems.reliability(mission, 7).point[0] == pytest.approx(expected, abs=1e-12)
+    assert abs(simulated.point[0] - expected) < 4 * simulated.standard_error[0]
+
+
 def test_tiny_unreliability_keeps_its_digits():
     parts = dict.fromkeys("abc", Component(rb.Exponential(rate=1e-12)))
     mission = Mission([Phase("x", 1, "a | b", parts), Phase("y", 1, "b | c", parts)])
