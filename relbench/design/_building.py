@@ -140,6 +140,9 @@ def _plan(grid: Grid, vectorized: bool) -> tuple[int, int]:
 
 def _chunk(judge: _Judge, grid: Grid, lead: int, cells: int, start: int) -> tuple[Array, int, int]:
     """The packed verdicts of the cells from ``start`` on, their number, and how many are NaN."""
+    # Once glibc has freed a large array, it keeps smaller ones' memory for reuse. Otherwise every
+    # temporary array of the user's function would be paged in afresh for every block.
+    np.empty(2**24, np.uint8)
     row = math.prod(grid.shape[:lead])
     count = min(cells, grid.size - start) // row
     step = min(max(_BLOCK // row, 1), count)

@@ -32,7 +32,10 @@ def _reciprocal_sum(a: Array, b: Array) -> Array:
 
 
 def _collection(a: Any, b: Any) -> tuple[Any, ...]:
-    return (a if isinstance(a, tuple) else (a,)) + (b if isinstance(b, tuple) else (b,))
+    left, right = (
+        x if isinstance(x, tuple) else (int(x) if x.is_integer() else x,) for x in (a, b)
+    )
+    return left + right
 
 
 _KINDS: dict[str, tuple[Operator, Operator]] = {  # in series, in parallel

@@ -7,9 +7,11 @@ price y >= 0. An option's regret is its priced row less the cheapest priced row 
 
 where the bound does not depend on the design. A design within a gap of the bound thus has regrets
 below that gap. We sift under a small gap and widen it until the best design found lies inside.
-This holds for any prices; those of the linear relaxation just make the search short.
+This holds for any prices; those of the linear relaxation just make the search short, and other
+prices give further bounds on what a partial design can become.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import partial
 
@@ -47,7 +49,9 @@ def optimum(stages: Sequence[Array], limits: Array, objective: int) -> list[int]
                 return [int(fits[s][k]) for s, k in found.origin.options(best).items()]
         elif gap >= widest:
             break
-        gap = min(2 * gap if found else 3 * gap, widest := max(widest, 0.0))
+        # The work grows steeply with the gap, so the steps shrink once it is considerable.
+        growth = 2.5 if sieve.pairs < 10**4 else 1.5 if sieve.pairs < 2 * 10**5 else 1.2
+        gap = min(growth * gap, widest := max(widest, 0.0))
     return None
 
 
@@ -69,13 +73,19 @@ def _search(
         leaves.append((Designs.of(stage, options, kept), regret[kept]))
     leaves.sort(key=lambda leaf: len(leaf[1]))  # few options first keeps the early sets small
     lows = _still_to_come([leaf.rows.min(axis=0) for leaf, _ in leaves])
-    highs = _still_to_come([leaf.rows.max(axis=0) for leaf, _ in leaves])
     bases = np.cumsum([leaf.rows[0] @ weights for leaf, _ in leaves])
+    ceiling = bases[-1] - prices @ limits + gap
+    others = _other_prices(prices)
+    tests = others + (weights - prices)[:, None]
+    floors = _still_to_come([(leaf.rows @ tests).min(axis=0) for leaf, _ in leaves])
 
     def promising(step: int, rows: Array) -> Array:
-        unused = np.maximum(limits - highs[step] - rows, 0.0) @ prices
-        close = rows @ weights - bases[step] + unused <= gap
-        return within(rows, limits - lows[step]) & close
+        fit = np.flatnonzero(within(rows, limits - lows[step]))
+        room, keep = ceiling + limits @ others - floors[step], np.zeros(len(rows), bool)
+        for start in range(0, len(fit), 1024):
+            block = fit[start : start + 1024]
+            keep[block] = (rows[block] @ tests <= room).all(axis=1)
+        return keep
 
     designs = leaves[0][0]
     if len(leaves) == 1:
@@ -87,6 +97,16 @@ def _search(
         if not len(designs.rows):
             return None
     return designs
+
+
+def _other_prices(prices: Array) -> Array:
+    """Prices near and far from these, as columns. They expose lopsided partial designs."""
+    priced = np.flatnonzero(prices)[:4]
+    signs = np.array(list(itertools.product((-1, 0, 1), repeat=len(priced))))
+    changes = np.concatenate([size * signs for size in (0.01, 0.03, 0.1, 0.3, 1.0)])
+    others = np.tile(prices, (len(changes), 1))
+    others[:, priced] *= 1 + changes
+    return others.T
 
 
 def _still_to_come(rows: list[Array]) -> Array:

@@ -100,14 +100,12 @@ class RedundancyFrontier(Result):
         return problem.allocation(options, tighter, "The most reliable design within the limits")
 
     def to_frame(self) -> pd.DataFrame:
-        """The totals of each design, and its number of units in each subsystem."""
-        problem, taken = self._problem, self._origin.options(np.arange(len(self)))
-        units = {
-            f"units in {subsystem.name}": counts.sum(axis=1)[taken[k]]
-            for k, (subsystem, counts) in enumerate(
-                zip(problem.catalogue.subsystems, problem.counts, strict=True)
-            )
-        }
+        """The totals of each design, and its units in each subsystem."""
+        problem, units = self._problem, {}
+        for k, options in self._origin.options(np.arange(len(self))).items():
+            used, which = np.unique(options, return_inverse=True)
+            texts = np.array([_described(problem.units(k, option)) for option in used], object)
+            units[f"units in {problem.catalogue.subsystems[k].name}"] = texts[which]
         chances = {"reliability": self.reliability, "unreliability": self.unreliability}
         return pd.concat([self.totals, pd.DataFrame(chances | units)], axis=1)
 
@@ -150,7 +148,7 @@ class _Problem:
         floor = np.sum([stage.min(axis=0) for stage in self.stages], axis=0)
         reasons = [
             f"the {name} limit of {limits[name]:,.12g} binds: the least possible {name} is "
-            f"{floor[k] / self.scales[k - 1]:,.12g}"
+            f"{floor[k] / self.scales[k - 1]:,.15g}"
             for k, name in enumerate(self.names, 1)
             if floor[k] > self.room(limits)[k]
         ]
@@ -159,7 +157,7 @@ class _Problem:
             for name in limits:
                 k = self.names.index(name)
                 if (need := self.least(k + 1, _without(limits, name))) is not None:
-                    reasons.append(f"a {name} limit of {need / self.scales[k]:,.12g} would do")
+                    reasons.append(f"a {name} limit of {need / self.scales[k]:,.15g} would do")
         return InputError("no design is feasible: " + "; ".join(reasons))
 
     def _out_of_reach(self, limits: Mapping[str, float], target: float, loss: float) -> InputError:
@@ -177,18 +175,21 @@ class _Problem:
             reason += f"; the best within the limits is {math.exp(-loss):.12g}"
         return InputError(f"no design reaches a reliability of {target:.15g}: {reason}")
 
+    def units(self, subsystem: int, option: int) -> dict[str, int]:
+        """The number of units of each choice in one equipment of a subsystem."""
+        choices = self.catalogue.choices[self.catalogue.subsystems[subsystem].rows]
+        pairs = zip(choices, self.counts[subsystem][option].tolist(), strict=True)
+        return {choice: n for choice, n in pairs if n}
+
     def allocation(
         self, options: Sequence[int], limits: Mapping[str, float], goal: str
     ) -> Allocation:
         catalogue, numbers, texts, used = self.catalogue, {}, [], []
-        for subsystem, counts, k in zip(catalogue.subsystems, self.counts, options, strict=True):
-            pairs = zip(catalogue.choices[subsystem.rows], counts[k].tolist(), strict=True)
-            chosen = {choice: n for choice, n in pairs if n}
-            for choice, n in chosen.items():
+        for k, (subsystem, option) in enumerate(zip(catalogue.subsystems, options, strict=True)):
+            for choice, n in (chosen := self.units(k, option)).items():
                 numbers[subsystem.name, choice] = n
-            terms = (f"{n} × {'choice ' * x.isdecimal()}{x}" for x, n in chosen.items())
-            texts.append(" + ".join(terms))
-            used.append(counts[k] @ catalogue.amounts[subsystem.rows])
+            texts.append(_described(chosen))
+            used.append(self.counts[k][option] @ catalogue.amounts[subsystem.rows])
         losses = np.array([stage[k, 0] for stage, k in zip(self.stages, options, strict=True)])
         table = {
             "units": texts,
@@ -208,6 +209,10 @@ class _Problem:
             pd.DataFrame(table, names),
             goal,
         )
+
+
+def _described(units: Mapping[str, int]) -> str:
+    return " + ".join(f"{n} × {'choice ' * name.isdecimal()}{name}" for name, n in units.items())
 
 
 def _without(limits: Mapping[str, float], name: str) -> dict[str, float]:

@@ -133,7 +133,7 @@ class Sieve:
     """Merges sets of partial designs, and refuses once the work passes the limits."""
 
     def __init__(self, advice: str, losses: np.ufunc = np.add) -> None:
-        self._advice, self._losses, self._pairs = advice, losses, 0
+        self._advice, self._losses, self.pairs = advice, losses, 0
 
     def merge(
         self,
@@ -145,8 +145,8 @@ class Sieve:
         """Pair each left row with its first ``partners`` right rows, by default all, and sift."""
         if partners is None:
             partners = np.full(len(left.rows), len(right.rows))
-        self._pairs += int(partners.sum())
-        if self._pairs > MAX_PAIRS:
+        self.pairs += int(partners.sum())
+        if self.pairs > MAX_PAIRS:
             raise InputError(f"more than {MAX_PAIRS:,} designs need comparing; {self._advice}")
         found: list[tuple[Array, ...]] = []
         for i, j in _pairs(partners):

@@ -5,6 +5,8 @@ likewise, with independent standard normal Z. The problem is then solved again, 
 stay positive, vulnerabilities stay between 0 and 1, and each estimate is the median of its draws.
 """
 
+import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,7 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_RUNS = 10**6
-_CHUNK = 100
+_CHUNK = 250
+_FEW_PLANS = 3000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,6 +77,18 @@ class Stability(Result):
         }
 
 
+def _rate(measures: Measures, criterion: str, left: Array, cost: Array, plans: Array) -> Array:
+    """The risk and the cost of each plan (columns) under each run's estimates (rows)."""
+    minimax, risks = criterion == "minimax", []
+    with np.errstate(divide="ignore"):
+        loss = left if minimax else -np.log1p(-left)
+    for owner, value in enumerate(measures.values):
+        each = loss[:, plans[measures.owners == owner]]
+        risks.append(value * (each.max(axis=1) if minimax else -np.expm1(-each.sum(axis=1))))
+    risk = np.max(risks, axis=0) if minimax else np.sum(risks, axis=0)
+    return np.array([risk, cost[:, plans].sum(axis=1) / measures.scale])
+
+
 def _chunk(
     measures: Measures,
     taken: Array,
@@ -84,23 +99,29 @@ def _chunk(
     chunk: int,
 ) -> Array:
     """The numbers of unchanged, adequate and infeasible runs, and of those keeping each measure."""
-    (criterion, target, budget), rng = goal, chunk_rng(seed, chunk)
-    counts, g = np.zeros(3 + len(taken), int), measures.vulnerability
-    ceiling = np.array([np.inf if limit is None else limit for limit in (target, budget)])
-    for _ in range(min(_CHUNK, runs - chunk * _CHUNK)):
-        dearer, likelier = np.exp(errors[:, None] * rng.standard_normal((2, len(g))))
-        left = g * likelier / (g * likelier + (1 - g)) if errors[1] else g
-        drawn = replace(measures, cost=measures.cost * dearer, vulnerability=left)
-        outcome = drawn.assess(taken, criterion)[0], drawn.cost[taken].sum() / drawn.scale
-        counts[1] += (outcome <= ceiling * (1 + ROUNDING)).all()
-        plans = drawn.sift(criterion)
-        if (row := drawn.choose(plans, target, budget)) is None:
-            counts[2] += 1
-            continue
-        same = drawn.taken(plans, row) == taken
-        counts[0] += same.all()
-        counts[3:] += same
-    return counts
+    (criterion, target, budget), g = goal, measures.vulnerability
+    size = min(_CHUNK, runs - chunk * _CHUNK)
+    factors = np.exp(errors[:, None, None] * chunk_rng(seed, chunk).normal(size=(2, size, len(g))))
+    cost, left = measures.cost * factors[0], g * factors[1] / (1 + g * (factors[1] - 1))
+    left = np.where(g == 1, 1.0, np.minimum(left, 1.0))
+    few = math.prod(map(len, measures.options)) <= _FEW_PLANS
+    plans = np.array([taken, *(itertools.product(*measures.options) if few else ())]).T
+    risk, spent = _rate(measures, criterion, left, cost, plans)
+    ceilings = [np.inf if limit is None else limit * (1 + ROUNDING) for limit in (target, budget)]
+    allowed = (risk <= ceilings[0]) & (spent <= ceilings[1])
+    if few:  # rating every plan in all runs at once is faster than sifting run by run
+        first, second = (risk, spent) if target is None else (spent, risk)
+        least = np.where(allowed, first, np.inf).min(axis=1, keepdims=True)
+        best = np.where(allowed & (first <= least * (1 + ROUNDING)), second, np.inf).argmin(axis=1)
+        chosen = list(plans.T[best[allowed.any(axis=1)]])
+    else:
+        chosen = []
+        for run in range(size):
+            drawn = replace(measures, cost=cost[run], vulnerability=left[run])
+            if (row := drawn.choose(sifted := drawn.sift(criterion), target, budget)) is not None:
+                chosen.append(drawn.taken(sifted, row))
+    same = np.reshape(chosen, (-1, len(taken))) == taken
+    return np.r_[same.all(axis=1).sum(), allowed[:, 0].sum(), size - len(same), same.sum(axis=0)]
 
 
 def protection_stability(

@@ -11,6 +11,7 @@ from scipy import special
 
 import relbench as rb
 from relbench import design
+from relbench.design import _stability
 from relbench.workbench import example
 
 tenth = st.integers(0, 10).map(lambda k: Fraction(k, 10))
@@ -95,8 +96,19 @@ def test_stability_against_closed_forms():
     assert by_cost.plot().patches[0].get_width() == by_cost.unchanged
 
 
+@pytest.mark.parametrize("criterion", ["minimax", "probabilistic"])
+@pytest.mark.parametrize("goal", [{"target": 0.36}, {"budget": 9}, {"target": 0.36, "budget": 12}])
+def test_stability_by_sifting_and_by_enumeration(criterion, goal, monkeypatch):
+    table = paper("moderate").assign(object=list("aaaaaaaabbbbb"), value=[1] * 8 + [2] * 5)
+    options = {"criterion": criterion, "runs": 60, "seed": 3, "cost_error": 0.5, **goal}
+    enumerated = design.protection_stability(table, **options)
+    monkeypatch.setattr(_stability, "_FEW_PLANS", 0)
+    assert repr(design.protection_stability(table, **options)) == repr(enumerated)
+    assert 0 < enumerated.unchanged < 1
+
+
 def test_stability_does_not_depend_on_the_workers():
-    options = {"budget": 10, "criterion": "probabilistic", "runs": 150, "seed": 2}
+    options = {"budget": 10, "criterion": "probabilistic", "runs": 600, "seed": 2}
     one, two = (
         design.protection_stability(paper("moderate"), workers=n, **options) for n in (1, 2)
     )

@@ -109,7 +109,7 @@ def test_frontier_against_brute_force(names, order, monkeypatch):
     np.testing.assert_allclose(np.c_[-np.log(found.reliability), found.totals], rows, rtol=1e-10)
     last, frame = found.design(-1), found.to_frame()
     assert last.totals["cost"] == pytest.approx(rows[-1, 1])
-    assert frame.filter(like="units in").iloc[-1].sum() == last.units.sum()
+    assert frame.filter(like="units in").iloc[-1].tolist() == last.to_frame()["units"].tolist()
 
 
 @given(st.integers(2, 5), st.sampled_from([3, 12, 10**6]), st.integers(0, 99))

@@ -116,6 +116,17 @@ def test_all_ways_to_state_a_specification_agree():
         np.testing.assert_array_equal(region.to_array(), expected)
 
 
+def test_a_dask_client_builds_the_same_region(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"processes": False, "protocol": "tcp://", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", n_workers=1, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        region = ball(3, 25, executor=client, checkpoint=tmp_path / "ball")
+    np.testing.assert_array_equal(region.to_array(), ball(3, 25).to_array())
+
+
 def test_executors_agree():
     grid, options = Grid([(0, 3)] * 2, 30), {"limits": (1, 2), "vectorized": False}
     alone = design.build_region(math.fsum, grid, **options)

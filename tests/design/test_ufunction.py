@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import relbench as rb
-from relbench import design
+from relbench import design, markov
 from relbench.design import UFunction
 
 tenths = st.integers(-30, 30).map(lambda k: Fraction(k, 10))
@@ -143,10 +143,8 @@ def test_ieee_rts(shared_data):
 def test_three_pipes(shared_data):
     pipes = []
     for _, moves in pd.read_csv(shared_data / "mss_flow_transitions.csv").groupby("pipe"):
-        rates = moves.pivot_table("rate_per_year", "from_capacity", "to_capacity", fill_value=0)
-        generator = rates.to_numpy() - np.diag(rates.sum(axis=1))
-        balance = np.vstack([generator.T[1:], np.ones(len(rates))])
-        pipes.append(UFunction(rates.index, np.linalg.solve(balance, np.eye(len(rates))[-1])))
+        settled = markov.steady_state(markov.Chain(moves.iloc[:, 1:].to_numpy().tolist()))
+        pipes.append(UFunction(settled.states, settled.probabilities))
     flow = design.series(design.parallel(*pipes[:2]), pipes[2])
     assert flow.values.tolist() == [0, 1500, 1800, 2000, 3500]
     peer = [0.01207138, 0.10333981, 0.07371573, 0.05304777, 0.75782530]
