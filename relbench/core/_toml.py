@@ -1,5 +1,6 @@
 """Versioned TOML files, checked against a schema, with errors that name the key."""
 
+import re
 import tomllib
 from typing import Any, TypeVar
 
@@ -9,6 +10,8 @@ from relbench.core._errors import InputError, located, suggest
 from relbench.core._files import PathLike, marked_encoding, read_bytes
 
 MAX_BYTES = 10_000_000
+# The parser's cost grows with the square of a dotted key's length.
+_DEEP_KEY = re.compile(r"\.(?:[^.,=&|\n]++\.){500}")
 
 
 class Schema(BaseModel):
@@ -35,6 +38,8 @@ def read_toml(path: PathLike, *, newest: int) -> dict[str, Any]:
     with located(path):
         try:
             text = raw.decode(marked_encoding(raw) or "utf-8")
+            if _DEEP_KEY.search(text):
+                raise RecursionError
             data = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
         except UnicodeDecodeError as error:
             line = raw.count(b"\n", 0, error.start) + 1

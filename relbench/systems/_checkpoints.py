@@ -144,9 +144,7 @@ class _Walker:
         for structure, members in self.members.items():
             builder = Builder(self.order, budget)
             leaves = [builder.variable(member) for member in members]
-            self.diagrams[structure] = builder.finish(
-                structure._fold(leaves, builder.choose, (0, 1))
-            )
+            self.diagrams[structure] = builder.finish(structure._fold(leaves, builder.at_least))
 
     def _improve(self) -> None:
         if not self.improved:

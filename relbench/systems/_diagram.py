@@ -79,11 +79,21 @@ class Builder:
             else:
                 self.memo[key] = self._node(top, high, low)
                 stack.pop()
-                if len(self.memo) > self.budget:
-                    raise TooLargeError(
-                        f"the decision diagram outgrows the limit of {self.budget:,} nodes"
-                    )
+                self._afford(len(self.memo))
         return self.memo[goal]
+
+    def at_least(self, need: int, parts: list[int]) -> int:
+        """The function that is up when ``need`` of these are."""
+        self._afford(need * (len(parts) - need + 1))
+        row = [1] + [0] * need  # row[j]: at least j of the parts seen so far
+        for seen, part in enumerate(reversed(parts), 1):
+            for j in range(min(need, seen), max(need - (len(parts) - seen), 1) - 1, -1):
+                row[j] = self.choose(part, row[j - 1], row[j])
+        return row[need]
+
+    def _afford(self, nodes: int) -> None:
+        if nodes > self.budget:
+            raise TooLargeError(f"the decision diagram outgrows the limit of {self.budget:,} nodes")
 
     def finish(self, root: int) -> "Diagram":
         """The nodes that ``root`` reaches, numbered so that children come before parents."""

@@ -8,14 +8,13 @@ A name is a run of letters, digits, ``_``, ``.`` and ``-``, or any text in quote
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NoReturn, TypeAlias, TypeVar
+from typing import NoReturn, TypeAlias
 
 from relbench.core._errors import InputError
 
 MAX_DEPTH = 100
-Value = TypeVar("Value")
 
 _WORD = r"[\w.\-]+"
 _TOKEN = re.compile(rf"""{_WORD}|"[^"]+"|'[^']+'|\S""")
@@ -35,20 +34,6 @@ Block: TypeAlias = Gate | str
 def gate(need: int, parts: Sequence[Block]) -> Block:
     """A gate, or its only part."""
     return parts[0] if len(parts) == 1 else Gate(need, tuple(parts))
-
-
-def at_least(
-    need: int,
-    parts: Sequence[Value],
-    choose: Callable[[Value, Value, Value], Value],
-    constants: tuple[Value, Value],
-) -> Value:
-    """Evaluate a gate in any algebra that has if-then-else and the constants (down, up)."""
-    row = [constants[1]] + [constants[0]] * need  # row[j]: at least j of the parts seen so far
-    for seen, part in enumerate(reversed(parts), 1):
-        for j in range(min(need, seen), max(need - (len(parts) - seen), 1) - 1, -1):
-            row[j] = choose(part, row[j - 1], row[j])
-    return row[need]
 
 
 def unparse(block: Block, nested: bool = False) -> str:

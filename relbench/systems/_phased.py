@@ -146,7 +146,7 @@ def _drop(old: Structure, new: Structure, index: dict[str, int]) -> Diagram:
     builder = Builder([index[name] for name in dict.fromkeys(old.names + new.names)])
     try:
         before, after = (
-            s._fold([builder.variable(index[name]) for name in s.names], builder.choose, (0, 1))
+            s._fold([builder.variable(index[name]) for name in s.names], builder.at_least)
             for s in (old, new)
         )
         return builder.finish(builder.choose(after, 0, before))

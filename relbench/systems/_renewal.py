@@ -15,7 +15,7 @@ equation into a division of power series, done by FFT.
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -34,6 +34,7 @@ def _gauss(points: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+@lru_cache(maxsize=64)
 def _knots(law: Distribution) -> Array:
     """Times between which the law is smooth and changes gently."""
     with np.errstate(all="ignore"):

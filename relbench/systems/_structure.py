@@ -5,8 +5,8 @@ cheaply, and serves the simulators. Its decision diagram gives exact probabiliti
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,13 @@ from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, listing, suggest
 from relbench.systems._diagram import MAX_NODES, Builder, Diagram, TooLargeError
-from relbench.systems._expression import Block, Gate, Value, at_least, gate, parse, unparse
+from relbench.systems._expression import Block, Gate, gate, parse, unparse
 from relbench.systems._network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Value = TypeVar("Value")
 
 
 class Structure:
@@ -190,21 +192,15 @@ class Structure:
             signals.append(add(1, [signal, signals[low]]) if low else signal)
         return gates
 
-    def _fold(
-        self,
-        leaves: Sequence[Value],
-        choose: Callable[[Value, Value, Value], Value],
-        constants: tuple[Value, Value],
-    ) -> Value:
+    def _fold(self, leaves: Sequence[Value], vote: Callable[[int, list[Value]], Value]) -> Value:
         signals = list(leaves)
         for need, inputs in self._circuit:
-            signals.append(at_least(need, [signals[i] for i in inputs], choose, constants))
+            signals.append(vote(need, [signals[i] for i in inputs]))
         return signals[-1]
 
     def _bitwise(self, up: Sequence[Array]) -> Array:
         """The structure function on arrays of bits, one array for each component."""
-        none = np.zeros_like(up[0])
-        return self._fold(up, lambda test, then, otherwise: test & then | otherwise, (none, ~none))
+        return self._fold(up, _vote_bitwise)
 
     @cached_property
     def _diagram(self) -> Diagram:
@@ -220,7 +216,7 @@ class Structure:
             builder = Builder(order(), budget)
             try:
                 leaves = [builder.variable(variable) for variable in written]
-                return builder.finish(self._fold(leaves, builder.choose, (0, 1)))
+                return builder.finish(self._fold(leaves, builder.at_least))
             except TooLargeError as error:
                 failure = error
         raise TooLargeError(f"{failure}; systems.simulate needs no diagram")
@@ -236,6 +232,19 @@ class Structure:
         ]
         graph = sparse.csr_array((np.ones(len(wires)), np.array(wires).T), shape=(size, size))
         return [int(signal) for signal in reverse_cuthill_mckee(graph) if signal < count]
+
+
+def _vote_bitwise(need: int, parts: list[Array]) -> Array:
+    """At each bit, whether enough parts are set: a binary counter that overflows at ``need``."""
+    if need in (1, len(parts)):
+        return reduce(np.bitwise_or if need == 1 else np.bitwise_and, parts)
+    enough, width = np.zeros_like(parts[0]), need.bit_length()
+    digits = [~enough if (2**width - need) >> place & 1 else enough for place in range(width)]
+    for carry in parts:
+        for place, digit in enumerate(digits):
+            digits[place], carry = digit ^ carry, digit & carry
+        enough = enough | carry
+    return enough
 
 
 def _name_lists(kind: str, lists: Any) -> list[tuple[str, ...]]:
