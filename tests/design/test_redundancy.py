@@ -252,6 +252,11 @@ def test_bad_tables(tmp_path, change, message):
         design.allocate_redundancy(tmp_path / "bad.csv", {"cost": 9})
 
 
+def test_a_slip_in_a_name_is_pointed_out():
+    with pytest.warns(rb.DataWarning, match="row 1, column 'subsystem': 'A' resembles 'a'"):
+        design.allocate_redundancy(PAIR.assign(subsystem=["a", "A", "b"]), {"cost": 9})
+
+
 def test_a_frontier_refuses_what_it_cannot_answer(monkeypatch):
     frontier = design.redundancy_frontier(PAIR, {"cost": 6})
     assert frontier.plot().lines[0].get_xdata().tolist() == [2, 3, 4, 5, 6]
