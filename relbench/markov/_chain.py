@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 SOURCE = ("from", "source", "from state", "origin", "start", "state", "src")
 TARGET = ("to", "target", "to state", "destination", "end", "next state", "next", "dst")
+_UNITS = "second|minute|hour|day|week|month|year|cycle"
 _RATE = ("rate", "transition rate", "intensity", "lambda")
 
 
@@ -155,6 +156,12 @@ class Chain(Result):
             check.choice("parameter", name, self._parameters)
         other = self._changed(_parameters=self._parameters | changes)
         other._rates  # noqa: B018
+        return other
+
+    def with_down(self, down: Any) -> Self:
+        """The same chain with other down states."""
+        other = copy.copy(self)
+        other._describe(down, None, self._initial, self._time_unit)
         return other
 
     def to_frame(self) -> pd.DataFrame:
@@ -283,7 +290,7 @@ def read_chain(
         warn(f"{data.name}: {message}", DataWarning)
     if time_unit is None:
         per = re.search(r"(?:(?<![a-z])per[ _]|/ ?)([^\W\d_]+)\W*$", column, re.IGNORECASE)
-        time_unit = per[1] if per else ""
+        time_unit = re.sub(f"(?i)^({_UNITS})$", r"\1s", per[1]) if per else ""
     with located(data.name):
         return Chain(
             rows, parameters=parameters, down=down, up=up, initial=initial, time_unit=time_unit

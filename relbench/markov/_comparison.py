@@ -6,7 +6,7 @@ matrix product, and 30 for a simulated jump.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -104,7 +104,7 @@ def _trials(chain: Chain, time: float, seed: int) -> Iterator[Trial]:
     yield "SciPy's expm", "1 − up states", 1 - found @ ~down, work
     value = ours("uniformisation") if reach < 1e6 else math.nan
     yield "uniformisation", "all terms", value, 2 * n**2 * terms(reach)
-    integrators = {
+    integrators: dict[str, Callable[..., Outcome]] = {
         "explicit Runge–Kutta": partial(_scipy, "RK45"),
         "Radau": partial(_scipy, "Radau"),
         "BDF": partial(_scipy, "BDF"),

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 MAX_STATES, MAX_ARROWS = 60, 250
 _LABELLED = 40  # more arrows than this carry no rates
-_BEND = 0.2
+_BEND = 0.16
 
 
 def time_axis(ax: "Axes", times: Array, unit: str) -> None:
@@ -83,7 +83,9 @@ def draw(chain: "Chain", ax: "Axes | None", places: Mapping[Any, Any] | None) ->
             "linewidth": 2.2 if start else 0.8,
         }
         name = plotting.plain(state)
-        boxes.append(canvas.text(*spot, name, ha="center", va="center", size=9, bbox=box))
+        boxes.append(
+            canvas.text(spot[0], spot[1], name, ha="center", va="center", size=9, bbox=box)
+        )
     for (a, b), texts in labels.items():
         bend = _BEND if (b, a) in labels or _blocked(spots, a, b) else 0.0
         arrow = {"arrowstyle": "-|>", "color": "#555555", "connectionstyle": f"arc3,rad={bend}"}
@@ -95,7 +97,10 @@ def draw(chain: "Chain", ax: "Axes | None", places: Mapping[Any, Any] | None) ->
         if len(labels) <= _LABELLED:
             back = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
             text = plotting.plain(" + ".join(texts))
-            canvas.text(*middle, text, ha="center", va="center", size=8, bbox=back, zorder=5)
+            steep = bend and abs(step[1]) > abs(step[0])  # two such labels would overlap
+            side = "center" if not steep else "left" if step[1] > 0 else "right"
+            x, y = middle
+            canvas.text(x, y, text, ha=side, va="center", size=8, bbox=back, zorder=5)
     canvas.update_datalim(np.vstack([spots - (0.35, 0.15), spots + np.array([0.35, 0.15])]))
     canvas.autoscale_view()
     canvas.set_aspect("equal")
@@ -106,6 +111,10 @@ def draw(chain: "Chain", ax: "Axes | None", places: Mapping[Any, Any] | None) ->
 def _layout(chain: "Chain", arrows: Mapping[tuple[int, int], Any]) -> Array:
     """Stress-minimising places, about one unit apart, with the start on the left."""
     import networkx as nx
+    from scipy.spatial.distance import pdist
+
+    def variation(ratios: Array) -> float:
+        return float(ratios.std() / ratios.mean()) if ratios.size else 0.0
 
     graph = nx.empty_graph(len(chain.states))
     graph.add_edges_from(arrows)
@@ -113,7 +122,10 @@ def _layout(chain: "Chain", arrows: Mapping[tuple[int, int], Any]) -> Array:
     graph.add_edges_from(
         [(first, min(c)) for c in nx.connected_components(graph) if first not in c]
     )
-    spots = np.array(list(nx.kamada_kawai_layout(graph).values()))
+    apart = nx.floyd_warshall_numpy(graph)[np.triu_indices(len(graph), 1)]
+    starts = [nx.random_layout(graph, seed=seed) for seed in range(5)]
+    trials = [np.array(list(nx.kamada_kawai_layout(graph, pos=s).values())) for s in starts]
+    spots = min(trials, key=lambda x: round(variation(pdist(x) / apart), 3))
     spots = spots @ np.linalg.svd(spots)[2].T
     spots /= np.median([np.hypot(*(spots[a] - spots[b])) for a, b in graph.edges] or 1)
     return spots * (-1 if spots[first, 0] > 0 else 1)

@@ -49,6 +49,7 @@ def multi_fragment(
     for i, up in enumerate(range(1, 3 * last + 2, 3)):
         rows += [(up, up + 1, "2*lambda_p"), (up + 1, up, "mu_p")]
         if i < last:
-            fail, fix = (f"{x} - {i}*delta_{x}" if i else x for x in ("lambda_d", "mu_d"))
+            times = f"{i}*" if i > 1 else ""
+            fail, fix = (f"{x} - {times}delta_{x}" if i else x for x in ("lambda_d", "mu_d"))
             rows += [(up, up + 2, fail), (up + 2, up + 3, fix)]
     return Chain(rows, parameters=values, up=range(1, 3 * last + 2, 3), time_unit=time_unit)

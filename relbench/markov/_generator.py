@@ -4,9 +4,9 @@ Row i of a generator Q holds the rates out of state i, and on the diagonal minus
 solvers keep only the rates: in a stiff chain the diagonal has already rounded the slow ones away.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from relbench.core._errors import InputError, listing, suggest
 MAX_STATES = 2_000_000
 MAX_TRANSITIONS = 30_000_000
 
-States = Sequence[Hashable]
+States: TypeAlias = Any  # a tuple of names, or a range
 
 
 class Rates(NamedTuple):

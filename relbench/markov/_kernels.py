@@ -9,7 +9,7 @@ and doubles the step by P(2h) = P(h)². Each row is scaled back to a sum of one 
 so rounding errors add up over the log₂(Λt) products instead of doubling. The binary digits of a
 time say which of the matrices carry its vector forward, and uniformisation covers the remainder.
 
-Rates are the three arrays of a CSR matrix without its diagonal.
+Rates are the three arrays of a CSR matrix with sorted rows and without its diagonal.
 """
 
 import math
@@ -114,8 +114,12 @@ def uniformise(
     initial: Array,
     times: Array,
     out: Array,
+    budget: float,
 ) -> float:
-    """Fill ``out``, which holds zeros, with a row for each time. Gives the relative error."""
+    """Fill ``out``, which holds zeros, with a row for each time.
+
+    Gives the relative error, or infinity as soon as the work is set to exceed ``budget``.
+    """
     n, steps = exits.size, 0
     window, weights = np.empty((times.size, 2), np.int64), np.empty(times.size)
     for row in range(times.size):
@@ -125,24 +129,34 @@ def uniformise(
         weights[row], steps = 1.0, max(steps, window[row, 1])
     now, then, stay = np.empty(n), np.empty(n), np.empty(n)
     for i in range(n):
-        now[i], stay[i] = initial[i], (fastest - exits[i]) / fastest
-    scale = 1 / fastest
+        now[i], then[i], stay[i] = initial[i], 0.0, (fastest - exits[i]) / fastest
+    scale, low, high = 1 / fastest, 0, n  # all the probability lies in the states low to high
     for k in range(steps + 1):
+        while now[low] <= NEGLIGIBLE:
+            now[low], low = 0.0, low + 1
+        while now[high - 1] <= NEGLIGIBLE:
+            now[high - 1], high = 0.0, high - 1
+        first, last, work = np.uint32(low), np.uint32(high), 2 * (high - low) + times.size
         for row in range(times.size):
             if window[row, 0] <= k <= window[row, 1]:
                 weight = weights[row]
-                for i in range(n):
+                for i in range(first, last):
                     out[row, i] += weight * now[i]
                 weights[row] = weight * (fastest * times[row] / (k + 1))
-        for i in range(n):
+        for i in range(first, last):
             then[i] = now[i] * stay[i] if now[i] > NEGLIGIBLE else 0.0
-        for i in range(n):
-            if now[i] > NEGLIGIBLE:
-                share = now[i] * scale
-                for e in range(np.uint32(starts[i]), np.uint32(starts[i + 1])):
+        for i in range(first, last):
+            begin, end = np.uint32(starts[i]), np.uint32(starts[i + 1])
+            if now[i] > NEGLIGIBLE and end > begin:
+                share, work = now[i] * scale, work + starts[i + 1] - starts[i]
+                low, high = min(low, targets[begin]), max(high, targets[end - 1] + 1)
+                for e in range(begin, end):
                     then[np.uint32(targets[e])] += share * rates[e]
-        for i in range(n):
-            now[i] = then[i]
+        for i in range(np.uint32(low), np.uint32(high)):
+            now[i], then[i] = then[i], 0.0
+        budget -= work
+        if budget < float(work) * (steps - k):
+            return math.inf
     _normalise(out)
     return EPSILON * (4 * steps + n + 8)
 
@@ -191,7 +205,7 @@ def square(
     for row in range(times.size):
         counts[row] = np.floor(times[row] / stride)
         rests[row] = times[row] - counts[row] * stride
-    error = uniformise(starts, targets, rates, exits, fastest, initial, rests, out)
+    error = uniformise(starts, targets, rates, exits, fastest, initial, rests, out, math.inf)
     if span(counts)[1] == 0:
         return error
     halvings = 6 + int(math.log2(max(reach / 1e10, 1.0)) / 19)

@@ -24,16 +24,17 @@ _WORK = 3e9  # the most that one of the many factorisations may take
 
 
 def propagate(rates: Rates, initial: Array, times: Array, rewards: Array) -> tuple[Array, float]:
-    """For each time the probabilities and then the mean rewards so far; and their error."""
-    n, system = rates.size, Elimination(rates.matrix, work=_WORK)
-    start = np.concatenate([initial, np.zeros(rewards.shape[1])])
-    values = np.tile(np.concatenate([initial, initial @ rewards]), (times.size, 1))
+    """For each time the mean rewards so far and then the probabilities; and their error."""
+    (n, c), system = rewards.shape, Elimination(rates.matrix, work=_WORK)
+    start = np.pad(initial, (c, 0))
+    values = np.tile(np.concatenate([initial @ rewards, initial]), (times.size, 1))
     pending = np.flatnonzero(times)[np.argsort(times[times > 0])]
-    now, limit, earned, carried, worst = 0.0, math.inf, np.zeros(rewards.shape[1]), 0.0, 0.0
+    now, limit, earned, carried, worst = 0.0, math.inf, np.zeros(c), 0.0, 0.0
 
     def resolvent(span: float, vector: Array) -> Array:
-        moved = system.solve(vector[:n]) * (20 / span)
-        return np.concatenate([moved, vector[n:] + moved @ rewards / 20])
+        moved = system.solve(vector[c:]) * (20 / span)
+        moved[abs(moved) < 1e-30] = 0
+        return np.concatenate([vector[:c] + moved @ rewards / 20, moved])
 
     for _ in range(_MAX_STEPS):
         if not pending.size:
@@ -43,20 +44,20 @@ def propagate(rates: Rates, initial: Array, times: Array, rewards: Array) -> tup
         span = min(wanted, limit)
         system.factor(np.full(n, 20 / span))
         shares = np.append(ahead[ahead <= span], span) / span
-        basis, weights, error = _project(partial(resolvent, span), start, 20 * shares, n)
+        basis, weights, error = _project(partial(resolvent, span), start, 20 * shares, c)
         if not error <= _STEP_TOLERANCE:
             limit = span / 4
             continue
         done, pending = np.split(pending, [shares.size - 1])
         for row, weight in zip(done, weights, strict=False):
-            values[row] = _cleaned(weight @ basis, n)
-            values[row, n:] = (earned + values[row, n:] * span) / times[row]
+            values[row] = _cleaned(weight @ basis, c)
+            values[row, :c] = (earned + values[row, :c] * span) / times[row]
         worst = max(worst, carried + 10 * error + 1e-12)
         if span < wanted:  # too far for one step: go on from the end of this one
-            start = _cleaned(weights[-1] @ basis, n)
-            now, earned, carried = now + span, earned + start[n:] * span, carried + error + 1e-12
-            start[n:], limit = 0, limit * (2 if len(basis) < 0.7 * _VECTORS else 1.1)
-            values[pending[times[pending] <= now]] = np.concatenate([start[:n], earned / now])
+            start = _cleaned(weights[-1] @ basis, c)
+            now, earned, carried = now + span, earned + start[:c] * span, carried + error + 1e-12
+            start[:c], limit = 0, limit * (2 if len(basis) < 0.7 * _VECTORS else 1.1)
+            values[pending[times[pending] <= now]] = np.concatenate([earned / now, start[c:]])
             pending = pending[times[pending] > now]
     if pending.size:
         raise InputError(
@@ -68,18 +69,18 @@ def propagate(rates: Rates, initial: Array, times: Array, rewards: Array) -> tup
     return values, worst
 
 
-def _cleaned(vector: Array, n: int) -> Array:
-    vector = np.maximum(vector, 0)
-    return vector / vector[:n].sum()
+def _cleaned(vector: Array, c: int) -> Array:
+    vector = np.where(vector > 1e-30, vector, 0.0)
+    return vector / vector[c:].sum()
 
 
 def _project(
-    resolvent: Callable[[Array], Array], start: Array, ratios: Array, n: int
+    resolvent: Callable[[Array], Array], start: Array, ratios: Array, c: int
 ) -> tuple[Array, Array, float]:
     """Arnoldi's basis, the solution's weights in it for each ratio t/γ, and the error."""
     basis, small = np.zeros((_VECTORS + 1, start.size)), np.zeros((_VECTORS + 1, _VECTORS))
     length = np.linalg.norm(start)
-    basis[0] = start / length
+    basis[0], end = start / length, np.flatnonzero(start)[-1] + 1  # beyond the end, all is zero
 
     def solution(size: int, ratios: Array) -> Array:
         return length * np.array([_exponential(small[:size, :size], ratio) for ratio in ratios])
@@ -88,20 +89,22 @@ def _project(
     before, error = np.zeros((probes.size, _VECTORS)), math.inf
     for size in range(1, _VECTORS + 1):
         vector = resolvent(basis[size - 1])
+        end = max(end, vector.size - int((vector[::-1] != 0).argmax()))
+        vector, known = vector[:end], basis[:size, :end]
         for _ in range(2):
-            small[:size, size - 1] += (overlap := basis[:size] @ vector)
-            vector -= overlap @ basis[:size]
+            small[:size, size - 1] += (overlap := known @ vector)
+            vector -= overlap @ known
         small[size, size - 1] = rest = np.linalg.norm(vector)
         closed = abs(vector).sum() < 1e-14  # the span holds the whole solution
         if closed or size % 4 == 0:
             with np.errstate(all="ignore"):  # an early H may have unstable eigenvalues
                 after = solution(size, probes)
-                change = abs((after - before[:, :size]) @ basis[:size]).sum(axis=1)
-                lost = abs(after @ basis[:size, :n].sum(axis=1) - 1)
+                change = abs((after - before[:, :size]) @ known).sum(axis=1)
+                lost = abs(after @ known[:, c:].sum(axis=1) - 1)
                 before[:, :size], error = after, float((lost + (not closed) * change).max())
             if closed or error <= _STEP_TOLERANCE:
                 break
-        basis[size] = vector / rest
+        basis[size, :end] = vector / rest
     return basis[:size], solution(size, ratios) if error <= _STEP_TOLERANCE else before, error
 
 

@@ -6,6 +6,7 @@ squarings. The route shares no step with the others, and needs no care about can
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,8 @@ def exponential(rates: Rates, initial: Array, times: Array) -> Array:
             f"the reference takes states³ × times up to {MAX_WORK:,}, "
             f"which {n:,} states at {times.size:,} times exceed"
         )
-    exact = np.frompyfunc(Fraction, 1, 1)
-    whole = np.frompyfunc(int, 1, 1)
+    exact: Any = np.frompyfunc(Fraction, 1, 1)
+    whole: Any = np.frompyfunc(int, 1, 1)
     generator = exact(rates.matrix.toarray())
     generator[np.diag_indices(n)] = -generator.sum(axis=1)
     rows = []

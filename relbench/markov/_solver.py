@@ -21,7 +21,7 @@ MAX_REACH = 1e60  # the fastest exit rate times the last time
 MAX_VALUES = 10**8  # states times time points
 MAX_SQUARING = 5_000  # states
 MAX_WORK = 1e12  # multiplications in uniformisation
-_AUTO_SQUARING, _AUTO_WORK = 2_500, 1e10
+_AUTO_SQUARING, _AUTO_WORK = 2_503, 1.5e10  # 2,500 states and those that gather rewards
 _FLOOR = 1e-45  # the absolute error of the two routes without subtraction
 
 
@@ -36,44 +36,56 @@ class Solution(NamedTuple):
 
 def solve(rates: Rates, initial: Array, times: Array, method: str = "auto") -> Solution:
     """The state probabilities, one row a time."""
-    import relbench.markov._kernels as kernels  # numba takes a moment to load
+    if (solved := _relative(rates, initial, times, method)) is not None:
+        return solved
+    from relbench.markov._krylov import propagate
 
-    method, fastest = _plan(rates, times, method)
-    if method == "krylov":
-        from relbench.markov._krylov import propagate
-
-        values, error = propagate(rates, initial, times, np.empty((rates.size, 0)))
-        return Solution(values, method, 0.0, error)
-    if method == "reference":
-        from relbench.markov._reference import exponential
-
-        return Solution(exponential(rates, initial, times), method, kernels.EPSILON, 1e-100)
-    values = np.zeros((times.size, rates.size))
-    kernel = kernels.square if method == "squaring" else kernels.uniformise
-    error = kernel(*rates, fastest, initial, times, values)
-    if error > 1e-9 and method == "uniformisation":
-        warn(f"rounding over so many steps of uniformisation may reach {error:.0e}, relative")
-    return Solution(values, method, error, _FLOOR)
+    values, error = propagate(rates, initial, times, np.empty((rates.size, 0)))
+    return Solution(values, "krylov", 0.0, error)
 
 
 def average(
     rates: Rates, initial: Array, times: Array, rewards: Array, method: str = "auto"
 ) -> tuple[Solution, Array]:
     """Also the mean of each column of ``rewards`` over the period from 0 to each time."""
-    n, extra = rewards.shape
-    method, _ = _plan(rates, times, method)
+    extra = rewards.shape[1]
     scale = np.where(rewards.any(axis=0), rewards.max(axis=0), 1.0)
-    if method == "krylov":
+    draw = 1e-20 / (times.max() or 1.0) / scale
+    # The extra states come first, so that uniformisation can still skip the empty last states.
+    blocks = [[sparse.csr_array((extra, extra)), None], [rewards * draw, rates.matrix]]
+    wider = Rates.of(sparse.block_array(blocks))
+    if (solved := _relative(wider, np.pad(initial, (extra, 0)), times, method)) is None:
         from relbench.markov._krylov import propagate
 
         values, error = propagate(rates, initial, times, rewards / scale)
-        return Solution(values[:, :n], method, 0.0, error), values[:, n:] * scale
-    draw = 1e-20 / (times.max() or 1.0) / scale
-    blocks = [[rates.matrix, rewards * draw], [None, sparse.csr_array((extra, extra))]]
-    solved = solve(Rates.of(sparse.block_array(blocks)), np.pad(initial, (0, extra)), times, method)
+        return Solution(values[:, extra:], "krylov", 0.0, error), values[:, :extra] * scale
     means = np.tile(initial @ rewards, (times.size, 1))
-    np.divide(solved.values[:, n:], np.outer(times, draw), out=means, where=times[:, None] > 0)
-    return solved._replace(values=solved.values[:, :n]), means
+    np.divide(solved.values[:, :extra], np.outer(times, draw), out=means, where=times[:, None] > 0)
+    return solved._replace(values=solved.values[:, extra:]), means
+
+
+def _relative(rates: Rates, initial: Array, times: Array, method: str) -> Solution | None:
+    """The solution by a route with a relative error, or None if it is left to Krylov steps."""
+    import relbench.markov._kernels as kernels  # numba takes a moment to load
+
+    route, fastest = _plan(rates, times, method)
+    if route == "krylov":
+        return None
+    if route == "reference":
+        from relbench.markov._reference import exponential
+
+        return Solution(exponential(rates, initial, times), route, kernels.EPSILON, 1e-100)
+    values = np.zeros((times.size, rates.size))
+    if route == "squaring":
+        return Solution(
+            values, route, kernels.square(*rates, fastest, initial, times, values), _FLOOR
+        )
+    budget = _AUTO_WORK if method == "auto" and rates.size > _AUTO_SQUARING else math.inf
+    if (error := kernels.uniformise(*rates, fastest, initial, times, values, budget)) == math.inf:
+        return None
+    if error > 1e-9:
+        warn(f"rounding over so many steps of uniformisation may reach {error:.0e}, relative")
+    return Solution(values, route, error, _FLOOR)
 
 
 def _plan(rates: Rates, times: Array, method: str) -> tuple[str, float]:
@@ -100,7 +112,7 @@ def _plan(rates: Rates, times: Array, method: str) -> tuple[str, float]:
         if n <= _AUTO_SQUARING:
             method = "uniformisation" if work < squaring and steps < 2e4 else "squaring"
         else:
-            method = "uniformisation" if work < _AUTO_WORK and steps < 5e5 else "krylov"
+            method = "uniformisation" if steps < 6e5 else "krylov"
     elif check.choice("method", method, METHODS) == "squaring" and n > MAX_SQUARING:
         raise InputError(f"squaring takes up to {MAX_SQUARING:,} states, not {n:,}")
     elif method == "uniformisation" and work > MAX_WORK:

@@ -26,7 +26,6 @@ def symbolic(chain: Chain, quantity: str = "steady_state") -> Any:
     "mean_time_to_failure" one formula, and "generator" the matrix.
     """
     import sympy as sp
-    from sympy.polys.matrices import DomainMatrix
 
     chain, quantity = require_chain(chain), check.choice("quantity", quantity, QUANTITIES)
     n = check.count("the number of states", len(chain.states), most=MAX_STATES)
@@ -43,13 +42,7 @@ def symbolic(chain: Chain, quantity: str = "steady_state") -> Any:
             f"formulas in {len(used)} parameters for {n} states could have over {MAX_TERMS:,} "
             "terms; write some rates as numbers"
         )
-    start = sp.Matrix([sp.Rational(p).limit_denominator(10**15) for p in chain._initial])
-
-    def solve(matrix: Any, vector: Any) -> list[Any]:
-        left, right = (DomainMatrix.from_Matrix(m) for m in (matrix.T, vector))
-        left, right = left.unify(right)
-        top, bottom = left.solve_den(right)
-        return [sp.factor(x / left.domain.to_sympy(bottom)) for x in top.to_Matrix()]
+    start = sp.Matrix([[sp.Rational(p).limit_denominator(10**15) for p in chain._initial]])
 
     if quantity == "mean_time_to_failure":
         down = require_chain(chain, down=True)._down
@@ -61,16 +54,35 @@ def symbolic(chain: Chain, quantity: str = "steady_state") -> Any:
         )
         if closed[labels[up]].any():
             return sp.oo
-        rows = up.tolist()
-        return sp.factor(sum(solve(-generator[rows, rows], start[rows, :]))) if rows else sp.S.Zero
-    s = sp.Symbol("s", positive=True) if quantity == "laplace" else sp.Dummy("s")
-    forms = solve(s * sp.eye(n) - generator, start)
+        if not (rows := up.tolist()):
+            return sp.S.Zero
+        tops, bottom = _resolvent(generator[rows, rows], start[:, rows])
+        return sp.factor(sum(tops[-1]) / bottom[-1])
+    tops, bottom = _resolvent(generator, start)
     if quantity == "steady_state":
-        forms = [sp.factor((s * form).subs(s, 0)) for form in forms]
-    elif quantity == "transient":
-        forms = [_invert(form, s) for form in forms]
+        lowest = max(k for k, coefficient in enumerate(bottom) if coefficient != 0)
+        forms = [sp.factor(top / bottom[lowest]) for top in tops[lowest]]
+    else:
+        s = sp.Symbol("s", positive=True) if quantity == "laplace" else sp.Dummy("s")
+        below = sp.factor(sp.Poly(bottom, s).as_expr())
+        forms = [sp.factor(sp.Poly(top, s).as_expr()) / below for top in zip(*tops, strict=True)]
+        forms = [_invert(form, s) for form in forms] if quantity == "transient" else forms
     solution: dict[Hashable, Any] = dict(zip(chain.states, forms, strict=True))
     return solution
+
+
+def _resolvent(matrix: Any, start: Any) -> tuple[list[Any], list[Any]]:
+    """start (sI − matrix)⁻¹ as the coefficients of its numerators and denominator, highest first.
+
+    By Cayley and Hamilton's theorem this needs no division, which is slow for polynomials.
+    """
+    from sympy.polys.matrices import DomainMatrix
+
+    square, row = DomainMatrix.from_Matrix(matrix).unify(DomainMatrix.from_Matrix(start))
+    coefficients, tops = square.charpoly(), [row]
+    for coefficient in coefficients[1:-1]:
+        tops.append(tops[-1] * square + row * coefficient)
+    return [list(top.to_Matrix()) for top in tops], list(map(square.domain.to_sympy, coefficients))
 
 
 def _generator(chain: Chain) -> Any:

@@ -5,7 +5,7 @@ Unavailability is the sum over the down states, never one minus the sum over the
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -90,8 +90,8 @@ class Transient(_Solved):
     def _render(self, digits: int = 4, rows: int = 12) -> tuple[str, str]:
         if (n := len(self.states)) <= 24:
             return super()._render(digits, rows)
-        first = {"states": self.states[:12], "probabilities": self.probabilities[:, :12]}
-        text, markup = Transient(**vars(self) | first)._render(digits, rows)
+        first = replace(self, states=self.states[:12], probabilities=self.probabilities[:, :12])
+        text, markup = first._render(digits, rows)
         rest = f"… and {n - 12:,} more states"
         return f"{text}\n{rest}", f"{markup}<p>{rest}</p>"
 

@@ -100,3 +100,13 @@ def test_a_steady_state_beyond_the_range_of_floats(ratio):
     truth = reduce(np.kron, [markov.transient(p, 0, 1e12).probabilities[0] for p in parts])
     found = markov.steady_state(joint(parts)).probabilities
     np.testing.assert_allclose(found, truth, 1e-10, 1e-40)
+
+
+def test_uniformisation_follows_a_narrow_wave_and_gives_way_on_a_wide_one():
+    narrow = markov.transient(ladder(100_000, 1, 0), 0, 5000)
+    assert narrow.method == "uniformisation"
+    truth = stats.poisson.pmf(np.arange(100_000), 5000)
+    np.testing.assert_allclose(narrow.probabilities[0], truth, 1e-9, 1e-39)
+    wide = markov.transient(ladder(100_000, 1, 1), np.full(100_000, 1e-5), 1e5)
+    assert wide.method == "krylov"
+    assert abs(wide.probabilities - 1e-5).sum() <= wide.absolute_error

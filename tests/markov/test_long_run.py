@@ -56,7 +56,7 @@ def test_flow_transmission_system(shared_data):
     for _, rows in table.groupby("pipe"):
         steady = markov.steady_state(chain := markov.read_chain(rows))
         laws.append((np.array(steady.states, dtype=int), steady.probabilities))
-    assert chain.time_unit == "year"
+    assert chain.time_unit == "years"
     levels, chances = (np.meshgrid(*part) for part in zip(*laws, strict=True))
     output, chance = np.minimum(levels[0] + levels[1], levels[2]), np.prod(chances, axis=0)
     found = [chance[output == level].sum() for level in (0, 1500, 1800, 2000, 3500)]
