@@ -12,6 +12,10 @@ import pandas as pd
 from relbench.core._checks import Array
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—", "#n/a"})
+# Excel saves TRUE and FALSE in its own language.
+FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "wahr", "ja", "vrai", "oui"), True)
+FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "falsch", "nein", "faux"), False)
+FLAGS["non"] = False
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.234: a fraction, or thousands?
 _GROUPED = {
@@ -194,8 +198,10 @@ def parse_dates(texts: Array, order: Callable[[Array], bool | None]) -> tuple[Ar
         except LookupError:
             reason = "can be day first or month first; set the option dayfirst to true or false"
             raise CellError([index], reason) from None
+    late = [clock.endswith((" 24:00", " 24:00:00")) for clock in clocks]  # the day's end
+    clocks = [clock[:10] if ends else clock for clock, ends in zip(clocks, late, strict=True)]
     stamps = pd.to_datetime(clocks, format="ISO8601", errors="coerce")
     if stamps.hasnans:
         reason = "is not a date such as 2025-03-04 14:30, with any zone as an offset like +01:00"
         raise CellError(np.flatnonzero(stamps.isna()), reason)
-    return stamps.as_unit("us").to_numpy(), zones
+    return stamps.as_unit("us").to_numpy() + np.array(late).astype("timedelta64[D]"), zones

@@ -3,12 +3,12 @@
 import csv
 import io
 import re
+import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -36,14 +36,24 @@ class Sheet:
     delimiter: str
     sample: list[list[str]]  # the first rows of the body
 
-    @cached_property
-    def plain_integers(self) -> bool:
-        """Whether every whole number is surely typed as it prints, unlike 007 or +7."""
-        raw = np.frombuffer(b"\n" + self.body + b"\n\n", np.uint8)
-        before = np.flatnonzero((raw[:-2] == ord(self.delimiter)) | (raw[:-2] == ord("\n")))
-        first, second = raw[before + 1], raw[before + 2]
-        padded = (first == ord("0")) & (second >= ord("0")) & (second <= ord("9"))
-        return not (padded.any() or np.isin(first, list(b' "+-')).any())
+    def plain_integers(self, *, first: bool) -> bool:
+        """Whether whole numbers are surely typed as they print, unlike 007 or +7.
+
+        The answer is for the ``first`` column, or else for all the others.
+        """
+        mark = "\n" if first else self.delimiter
+        if first and re.match(rb"[^0-9]|0[0-9]", self.body):
+            return False
+        body = np.frombuffer(self.body, np.uint8)
+        for start in range(0, body.size, 2**18):  # in blocks that fit the cache
+            raw = body[start : start + 2**18 + 2]
+            before = np.flatnonzero(raw[:-2] == ord(mark))
+            before = before[raw[before + 1] <= ord("0")]
+            one, two = raw[before + 1], raw[before + 2]
+            padded = (one == ord("0")) & (two >= ord("0")) & (two <= ord("9"))
+            if padded.any() or any((one == sign).any() for sign in b' \t"+-'):
+                return False
+        return True
 
 
 def to_utf8(raw: bytes, encoding: str | None, name: str) -> bytes:
@@ -87,8 +97,6 @@ def _cell_text(cell: Any) -> str:
 
 def workbook_text(raw: bytes, sheet: str | int | None, need: Sequence[str], name: str) -> bytes:
     """One worksheet as CSV: the one named, or the first that has the needed columns."""
-    import warnings
-
     import openpyxl
 
     try:
@@ -211,9 +219,9 @@ def _header_index(rows: list[list[str]], need: Sequence[str]) -> int:
 
 def split(text: bytes, delimiter: str | None, header_row: int | None, need: Sequence[str]) -> Sheet:
     """Find the header in UTF-8 text, below any titles."""
-    head = text[:_SAMPLE_BYTES].decode(errors="ignore")
-    lines = list(islice(io.StringIO(head), 10 * _SAMPLE_ROWS + (header_row or 0)))
-    if not head.strip(" \t\n,;"):
+    head = text[:_SAMPLE_BYTES].decode(errors="ignore").encode()
+    lines = list(islice(map(bytes.decode, io.BytesIO(head)), 10 * _SAMPLE_ROWS + (header_row or 0)))
+    if not head.strip(b" \t\n,;"):
         raise InputError("the table is empty")
     delimiter = _DELIMITERS.get(delimiter or "", delimiter) or _delimiter(lines)
     if len(delimiter) != 1 or delimiter in '"\n':

@@ -9,7 +9,7 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -29,8 +29,6 @@ from relbench.core._files import PathLike, read_bytes
 TableSource: TypeAlias = "PathLike | pd.DataFrame | Table"
 
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True)
-_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n"), False)
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale?|totaal):?", re.IGNORECASE)
 
 
@@ -54,8 +52,8 @@ class _Options:
         if "header_row" in options:
             options["header_row"] = check.count("header_row", options["header_row"])
         if "dayfirst" in options:
-            word = check.choice("dayfirst", str(options["dayfirst"]).lower(), _FLAGS)
-            options["dayfirst"] = _FLAGS[word]
+            word = check.choice("dayfirst", str(options["dayfirst"]).lower(), cells.FLAGS)
+            options["dayfirst"] = cells.FLAGS[word]
         try:
             if "timezone" in options:
                 pd.Timestamp(0, tz=options["timezone"])
@@ -81,6 +79,10 @@ class Table:
         self._hint: str | None = "."  # the decimal mark that the file as a whole suggests
         if isinstance(source, pd.DataFrame):
             self.name, self.rows = "the table", source.index.to_numpy()
+            present = set(map(cells.fold, source.columns))
+            wanted = set(map(cells.fold, need)) - present
+            levels = [n for n in source.index.names if n is not None and cells.fold(n) in wanted]
+            source = source.reset_index(levels) if levels else source
             header = [str(name).strip() for name in source.columns]
             self._frame = source.set_axis(range(len(header)), axis=1).reset_index(drop=True)
         else:
@@ -243,7 +245,7 @@ class Table:
         values = self._values(column)
         if self._sheet is None or pd.api.types.infer_dtype(values) == "string":
             return values
-        if values.dtype.kind == "i" and self._sheet.plain_integers:
+        if values.dtype.kind == "i" and self._sheet.plain_integers(first=values.name == 0):
             return values
         again = self._parse(usecols=[values.name], dtype=object, na_filter=False)
         return again.iloc[values.index, 0]
@@ -251,6 +253,8 @@ class Table:
     def labels(self, column: str, *, blank: bool = False) -> tuple[Array, Array]:
         """Each row's code, and the distinct texts that the codes stand for, as first met."""
         codes, distinct = pd.factorize(np.asarray(self._as_typed(column)))
+        if distinct.dtype.kind in "iu":
+            return codes, distinct.astype(str).astype(object)
         texts = list(map(_text, pd.Index(distinct))) + [""] * bool(codes.size and codes.min() < 0)
         merged, names = pd.factorize(np.array(texts, dtype=object))
         codes = merged[codes]
@@ -304,9 +308,9 @@ class Table:
         if (values := self._parsed_numbers(column)) is None or not np.isin(values, (0, 1)).all():
             codes, texts = self.labels(column)
             with self._reading(column, texts, codes):
-                if bad := [i for i, text in enumerate(texts) if text.lower() not in _FLAGS]:
+                if bad := [i for i, text in enumerate(texts) if text.lower() not in cells.FLAGS]:
                     raise cells.CellError(bad, "is not 1 or 0, true or false, yes or no")
-            return np.array([_FLAGS[text.lower()] for text in texts], dtype=bool)[codes]
+            return np.array([cells.FLAGS[text.lower()] for text in texts], dtype=bool)[codes]
         return values == 1
 
     def timestamps(self, column: str, *, blank: bool = False) -> pd.DatetimeIndex:
@@ -350,11 +354,11 @@ class Table:
         places = np.full(len(self), -1)
         places[filled] = np.arange(filled.size)
         with self._reading(column, texts[filled], places):
-            clocks[filled], offsets[filled] = cells.parse_dates(texts[filled], self._dayfirst)
+            clocks[filled], offsets[filled] = cells.parse_dates(texts[filled], self.dayfirst)
         return clocks, offsets
 
-    def _dayfirst(self, texts: Array) -> bool | None:
-        """The option, or what this column's dates show, or else what the other columns' do."""
+    def dayfirst(self, texts: Iterable[str] = ()) -> bool | None:
+        """The option, or what these dates show, or else what the table's own do."""
         if self._options.dayfirst is not None:
             return self._options.dayfirst
         others = (str(v).strip() for v in self._frame.head(2000).to_numpy().ravel())

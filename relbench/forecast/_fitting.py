@@ -1,5 +1,6 @@
 """A system's model, fitted to the outage log of its components."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -100,7 +101,8 @@ class SystemFit(Result):
 
 
 def _rounded(law: Any) -> str:
-    return "never" if law is None else format(law, ".3g")
+    text = "never" if law is None else format(law, ".3g")
+    return re.sub(r"[\d.]+e\+0\d", lambda large: f"{float(large[0]):.0f}", text)
 
 
 def fit(
@@ -132,6 +134,12 @@ def fit(
         given = next((supplied[name] for name in names if name in supplied), None)
         groups[label] = fit_group(log.select(*names), given, rules)
     result = SystemFit(log, logic, groups)
+    if unused := [name for name in map(str, laws or ()) if name not in result.flagged]:
+        warn(
+            f"the laws given for {listing(unused)} are not used, as the log has enough failures "
+            "to fit; raise min_failures to use them",
+            DataWarning,
+        )
     for caution in result.cautions:
         warn(caution)
     return result

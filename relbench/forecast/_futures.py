@@ -103,14 +103,16 @@ class Futures:
         count = len(self.structure.names)
         width, failed = max(STATES // count, 1), np.zeros((count, 1), bool)
         down, saved = np.zeros(part.size, bool), np.zeros(count)
+        vital = ~self.structure.evaluate(~np.eye(count, dtype=bool))  # each stops it alone
         for first in range(0, part.size, width):
             window = slice(first, first + width)
             changes = part[window] == np.arange(count)[:, None]
             changes[:, :1] ^= failed[:, -1:]
             failed = np.logical_xor.accumulate(changes, axis=1, out=changes)
             down[window] = ~self.structure.evaluate(~failed)
-            events = np.flatnonzero(down[window])
-            suspects, columns = np.nonzero(failed[:, events])
+            curable = failed[vital].sum(axis=0, dtype=np.int16) < 2
+            events = np.flatnonzero(down[window] & curable)
+            suspects, columns = np.divmod(np.flatnonzero(failed[:, events]), events.size or 1)
             for begin in range(0, suspects.size, width):
                 suspect, event = (
                     suspects[begin : begin + width],

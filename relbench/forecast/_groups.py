@@ -67,17 +67,18 @@ def fit_group(log: growth.OutageLog, supplied: systems.Component | None, rules: 
     count, keep, cautions = log.failures, 0.0, []
     if flagged := count < rules.min_failures:
         why = f"{count or 'no'} failure{'s' * (count != 1)}, too few to choose a law"
+    few = f"fewer than {rules.min_failures} failures, too few to choose a law"
     if flagged and supplied:
         model, life, repair = "supplied", Belief(supplied.failure), Belief(supplied.repair)
         effect = "perfect" if supplied.repair_effect is None else supplied.repair_effect
         keep = float(effect == "minimal") if isinstance(effect, str) else 1 - effect
-        cautions.append(f"{why}; the supplied laws are taken as certain")
+        cautions.append(f"{few}; the supplied laws are taken as certain")
     else:
         repair, doubts = _repairs(log, rules)
         if flagged:
             model, life = "constant rate", _constant_rate(log)
             cautions.append(
-                f"{why}; a constant rate is assumed, and a law of yours would be better"
+                f"{few}; a constant rate is assumed, and a law of yours would be better"
             )
         else:
             model, why, life = _lives(log, rules)

@@ -48,7 +48,11 @@ def read_log(
     their failures. Other options, such as ``timezone`` and ``dayfirst``, go to the table reader.
     """
     given = {"system": system, "down": down, "up": up, "duration": duration, "event": event}
-    table = load_table(source, need=[str(name) for name in given.values() if name], **reading)
+    given = {role: str(name) if type(name) is int else name for role, name in given.items()}
+    levels = source.index.names if isinstance(source, pd.DataFrame) else []
+    table = load_table(
+        source, need=[name for name in (*given.values(), *levels) if name], **reading
+    )
     bounds = [table.find(x) for x in (start, end) if isinstance(x, str) and x]
     columns = find_columns(table, given, list(filter(None, bounds)))
     axis = Axis(table, columns["down"], unit, reading)
@@ -77,6 +81,7 @@ class _Reader:
         if "system" in columns:
             self.codes, names = table.labels(columns["system"])
             self.names = names.tolist()
+            self._mention_lookalikes()
         self.up = self.down = axis.column(columns["down"])
         self.repair = columns.get("up") or columns.get("duration")
         self.outage = ~np.isnan(self.down)
@@ -100,6 +105,7 @@ class _Reader:
             self.report(
                 ~self.outage & failed[self.codes], "left out, for want of a time of failure"
             )
+            self._mention_footer(~failed[self.codes])
         self.outage &= ~self.closing
         if axis.dated and not axis.zoned:
             self.notes.append(
@@ -111,6 +117,28 @@ class _Reader:
         numbers = self.table.rows[rows if rows.dtype == bool else np.sort(rows)].tolist()
         if numbers:
             self.warnings.append(f"row{'s' * (len(numbers) > 1)} {listing(numbers)}: {what}")
+
+    def _mention_lookalikes(self) -> None:
+        folded = [" ".join(name.casefold().split()) for name in self.names]
+        if len(set(folded)) < len(folded):
+            alike = np.array(self.names, object)[pd.Index(folded).duplicated(keep=False)]
+            self.warnings.append(
+                f"{listing(sorted(alike, key=str.casefold))} are taken as different systems, "
+                "though some differ only in case or spacing"
+            )
+
+    def _mention_footer(self, idle: Array) -> None:
+        """A line of text below the table looks like a system that never failed."""
+        last = np.flatnonzero(~np.logical_and.accumulate(idle[::-1])[::-1])[-1:]
+        if not last.size or self.table.rows.dtype.kind != "i":
+            return
+        below = np.arange(last[0] + 1, len(idle))
+        apart = self.table.rows[below] - self.table.rows[last] > below - last
+        remark = [self.names[code].startswith("#") for code in self.codes[below]]
+        self.report(
+            below[apart | np.array(remark, bool)],
+            "taken as a system that never failed; delete the row if it is a remark",
+        )
 
     def mention_unused(self, bounds: list[str | None]) -> None:
         if unused := [c for c in self.table.columns if c not in (*self.columns.values(), *bounds)]:

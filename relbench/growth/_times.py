@@ -13,7 +13,7 @@ from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._tables import Table, load_table
-from relbench.growth._columns import SECONDS, UNITS, unit_of
+from relbench.growth._columns import SECONDS, UNITS, holds_clocks, holds_dates, twin, unit_of
 
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 
@@ -26,12 +26,8 @@ class Axis:
 
     def __init__(self, table: Table, down: str, unit: str, reading: Mapping[str, Any]) -> None:
         self.table, self.doubts = table, list[str]()
-        self._reading: dict[str, Any] = {
-            key: reading.get(key) for key in ("dayfirst", "timezone", "decimal")
-        }
-        self.dated = not table.is_numeric(down) and any(
-            map(cells.is_date, table.take(np.arange(min(len(table), 1000))).text(down, blank=True))
-        )
+        self._reading: dict[str, Any] = {key: reading.get(key) for key in ("timezone", "decimal")}
+        self.dated = holds_dates(table, down) or holds_clocks(table, down)
         self.zoned: bool | None = None
         self.unit = UNITS.get(unit.lower(), unit) or ("hours" if self.dated else unit_of(down))
         self.scale = 1e6 * SECONDS[check.choice("unit", self.unit, SECONDS)] if self.dated else 1.0
@@ -52,20 +48,34 @@ class Axis:
         return _microseconds(stamps)
 
     def _with_clock(self, name: str) -> Table:
-        """The table; or "Start date" joined to "Start time", where the two stand apart."""
-        table, twin = self.table, re.sub("date", "time", name, flags=re.IGNORECASE)
-        if twin == name or not table.find(twin) or table.is_numeric(twin):
+        """The table; or a date joined to its time of day, where the two stand apart."""
+        table, day, clock = self.table, name, twin(self.table, name, "date", "time")
+        if holds_clocks(table, name):
+            day, clock = self._day_of(name), name
+        elif not (clock and holds_clocks(table, clock)):
             return table
-        clocks = table.text(twin, blank=True)
-        if not any(map(_CLOCK.match, clocks[:1000])):
-            return table
-        days = (re.sub(r"[T ]00:00(:00)?$", "", day) for day in table.text(name, blank=True))
-        joined = [f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)]
-        both = load_table(
-            pd.DataFrame({name: joined, "row": table.rows}, table.rows), **self._reading
-        )
-        both.name = table.name
-        return both
+        days = (re.sub(r"[T ]00:00(:00)?$", "", text) for text in table.text(day, blank=True))
+        joined = [
+            f"{date} {time}".strip() if time or clock != name else ""
+            for date, time in zip(days, table.text(clock, blank=True), strict=True)
+        ]
+        return self._frame(name, joined, table.rows, table.name)
+
+    def _day_of(self, clock: str) -> str:
+        table = self.table
+        days = [name for name in table.columns if holds_dates(table, name)]
+        if (day := twin(table, clock, "time", "date")) is None and len(days) != 1:
+            raise InputError(
+                f"{table.name}, column {clock!r}: times of day need one column with their dates"
+            )
+        return day or days[0]
+
+    def _frame(self, name: str, texts: list[str], rows: Any, title: str) -> Table:
+        """These texts as a column, whose dates follow the log's order of day and month."""
+        reading = self._reading | {"dayfirst": self.table.dayfirst(texts)}
+        table = load_table(pd.DataFrame({name: texts, "row": 1}, rows), **reading)
+        table.name = title
+        return table
 
     def _factor(self, unit: str) -> float:
         known = unit in SECONDS and self.unit in SECONDS
@@ -122,10 +132,8 @@ class Axis:
         return _microseconds(stamps)
 
     def _argument(self, name: str, values: list[Any]) -> Table:
-        frame = pd.DataFrame({name: list(map(str, values)), "row": 1}, range(1, len(values) + 1))
-        table = load_table(frame, **self._reading)
-        table.name = f"{name}= names no column of {self.table.name}, and as a time it fails"
-        return table
+        title = f"{name}= names no column of {self.table.name}, and as a time it fails"
+        return self._frame(name, list(map(str, values)), range(1, len(values) + 1), title)
 
     def timestamp(self, value: float) -> pd.Timestamp | None:
         if not self.dated:

@@ -2,7 +2,8 @@
 
 from relbench.core._errors import InputError, listing
 from relbench.core._tables import Table
-from relbench.lifedata._stress import usual_relation, words
+from relbench.core._words import words
+from relbench.lifedata._stress import usual_relation
 
 TIME = {
     *("time", "times", "t", "life", "lifetime", "age", "ttf", "duration", "runtime", "mileage"),
@@ -13,6 +14,7 @@ FAILED = {"failed", "fail", "failure", "event", "status", "state", "outcome", "r
 CENSORED = {"censored", "censor", "censoring", "cens", "suspended", "suspension", "runout"}
 CENSORED |= {"survived", "rightcensored", "iscensored"}
 COUNT = {"count", "counts", "quantity", "qty", "n", "units", "numberofunits", "numberinstate"}
+MAYBE_COUNT = {"failures", "suspensions", "survivors", "freq", "number"}
 
 
 def role(table: Table, name: str) -> str | None:

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from relbench.core._cells import FLAGS
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, FitError, InputError, listing, warn
 from relbench.core._tables import Table, TableSource, load_table
-from relbench.lifedata._columns import recognise, role
+from relbench.core._words import words
+from relbench.lifedata._columns import MAYBE_COUNT, recognise, role
 from relbench.lifedata._families import Family
 from relbench.lifedata._likelihood import Likelihood
 from relbench.lifedata._stress import Stress, usual_relation
@@ -31,8 +33,6 @@ STATES = {
     "runout": WORKING,
     **dict.fromkeys(("left", "left censored"), LEFT),
 }
-ANSWERS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True)
-ANSWERS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n"), False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +158,10 @@ def read(
     for index, stress in enumerate(chosen):
         values[:, index] = _sized(table, stress.name)
         table.require(values[:, index] > stress.floor, stress.name, f"the stress {stress.rule}")
+        stated = {"c", "celsius", "degc", "tempc"} & set(words(stress.name))
+        if stress.relation == "arrhenius" and values[:, index].min() > 273 and not stated:
+            advice = "if it is in kelvin, use the relation 'arrhenius_kelvin'"
+            warn(f"{table.name}: {stress.name!r} is read as °C; {advice}", DataWarning)
     time_name, at_zero = named.get("time") or named["upper"], ""
     if (zero := (upper == 0) & (count > 0)).any():
         advice = (
@@ -216,17 +220,30 @@ def _complete(table: Table, named: dict[str, str], taken: set[str]) -> None:
             DataWarning,
         )
     for name in (name for name in table.columns if name not in taken):
-        if "count" not in named and role(table, name) == "count":
-            if set(table.labels(name, blank=True)[1]) != {"1"}:
-                advice = "each row counts as one unit. To use it, name it with the option count"
-                warn(f"{table.name}: the column {name!r} is not used: {advice}", DataWarning)
-        elif not named.keys() & {"failed", "censored", *ranges}:
-            texts = {_plain(text) for text in table.labels(name, blank=True)[1][:20]} - {""}
-            if texts and texts <= STATES.keys() | ANSWERS.keys():
-                raise InputError(
-                    f"{table.name}: does the column {name!r} tell failures from survivors? Name it "
-                    "with the option failed or censored, or remove it if every unit failed"
-                )
+        if not named.keys() & {"failed", "censored", *ranges} and _marks_survivors(table, name):
+            raise InputError(
+                f"{table.name}: does the column {name!r} tell failures from survivors? Name it "
+                "with the option failed or censored, or remove it if every unit failed"
+            )
+        if "count" not in named and _counts_units(table, name):
+            advice = "each row counts as one unit. To use it, name it with the option count"
+            warn(f"{table.name}: the column {name!r} is not used: {advice}", DataWarning)
+
+
+def _marks_survivors(table: Table, name: str) -> bool:
+    """Whether a column holds only marks, or has a word like "suspended" among failure modes."""
+    texts = {_plain(text) for text in table.labels(name, blank=True)[1][:50]} - {""}
+    if role(table, name) == "count" or not texts:
+        return False
+    spelt_out = any(STATES.get(text) == WORKING and len(text) > 5 for text in texts)
+    return spelt_out or texts <= {*STATES, *FLAGS, "x", "+", "*"}
+
+
+def _counts_units(table: Table, name: str) -> bool:
+    if role(table, name) != "count" and "".join(words(name)) not in MAYBE_COUNT:
+        return False
+    serial = [str(number + 1) for number in range(len(table))] if words(name) == ["number"] else []
+    return table.labels(name, blank=True)[1].tolist() not in (["1"], serial)
 
 
 def _plain(text: str) -> str:
@@ -252,7 +269,7 @@ def _times(table: Table, named: Mapping[str, str]) -> tuple[Array, Array]:
     if not (column := named.get("failed") or named.get("censored")):
         return time, time
     yes, no = (FAILED, WORKING) if "failed" in named else (WORKING, FAILED)
-    known = STATES | {word: yes if answer else no for word, answer in ANSWERS.items()}
+    known = STATES | {word: yes if answer else no for word, answer in FLAGS.items()}
     codes, texts = table.labels(column)
     state = np.array([known.get(_plain(text), -1) for text in texts])[codes]
     if (unknown := state < 0).any():

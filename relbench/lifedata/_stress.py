@@ -5,13 +5,13 @@ log         x = ln s                     the inverse power law
 arrhenius   x = 11605 / (s in kelvin)    its coefficient is the activation energy in eV
 """
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from relbench.core import _checks as check
+from relbench.core._words import words
 
 KELVIN_PER_EV = 11605.0
 # Absolute zero on each temperature scale, and the size of its degree in kelvin.
@@ -26,10 +26,6 @@ USUAL = {
     "log": "volt volts voltage kv load stress pressure force torque current amps mpa psi strain",
     "linear": "humidity rh frequency hz vibration grms speed rpm",
 }
-
-
-def words(name: object) -> list[str]:
-    return re.findall(r"[^\W\d_]+", str(name).casefold())
 
 
 @dataclass(frozen=True)
@@ -78,5 +74,5 @@ class Stress:
 
 def usual_relation(name: object) -> str | None:
     """The relation customary for a column of this name, if it names a stress."""
-    parts = set(words(name))
+    parts = {*words(name), *words(str(name).lower())}  # the latter keeps degC whole
     return next((key for key, names in USUAL.items() if parts & set(names.split())), None)

@@ -23,11 +23,11 @@ print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 """
 
 
-def write_log(path, systems, dated=False):
+def write_log(path, systems, dated=False, prefix="S"):
     """About 100 outages a system, in shuffled rows."""
     log = growth.simulate((0.8, 0.0645), (1.1, 0.25), end=END, systems=systems, seed=1)
     frame = log.to_frame().round(6).sample(frac=1, random_state=1)
-    frame["system"] = "S" + frame["system"]
+    frame["system"] = prefix + frame["system"]
     for name in ("down", "up") if dated else ():
         moments = pd.Timestamp("2024-01-01") + pd.to_timedelta(frame[name], unit="h")
         frame[name] = moments.dt.floor("ms")
@@ -39,18 +39,23 @@ def rows():
     with tempfile.TemporaryDirectory() as folder:
         small, large = (write_log(Path(folder, f"{n}.csv"), n) for n in (1000, 10_000))
         dated = write_log(Path(folder, "dated.csv"), 10_000, dated=True)
-        tenth, ours, plain, ours_dated, plain_dated = best(
+        numbered = write_log(Path(folder, "numbered.csv"), 10_000, prefix="")
+        tenth, ours, plain, ours_dated, plain_dated, ours_ids, plain_ids = best(
             lambda: growth.fit(growth.read_log(small, end=END)),
             lambda: growth.fit(growth.read_log(large, end=END)),
             lambda: pd.read_csv(large),
             lambda: growth.fit(growth.read_log(dated, start="2024-01-01", end=END)),
             lambda: pd.read_csv(dated),
+            lambda: growth.fit(growth.read_log(numbered, end=END)),
+            lambda: pd.read_csv(numbered),
             repeat=3,
         )
         what = "Growth: read, fit and test 1e6 outages"
         yield Row(f"{what}, time over read_csv's", ours / plain, versus(ours, plain), at_most=5)
         detail = versus(ours_dated, plain_dated)
         yield Row(f"{what} with timestamps, likewise", ours_dated / plain_dated, detail, at_most=5)
+        detail = versus(ours_ids, plain_ids)
+        yield Row(f"{what} with integer ids, likewise", ours_ids / plain_ids, detail, at_most=5)
         yield Row(f"{what}, time over 1e5", ours / tenth, versus(ours, tenth), at_most=12)
         if sys.platform == "linux":
             peak = int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, large])) / 1e6

@@ -177,3 +177,11 @@ def test_a_data_frame_is_read_alike_and_left_alone():
 def test_only_input_errors_escape(save, content):
     with contextlib.suppress(rb.InputError):
         assert len(rb.read_table(save(content)))
+
+
+@pytest.mark.parametrize("name", ["07", "+7", '"07"', " 07"])
+@pytest.mark.parametrize("row", [0, 1, 70_000])
+def test_one_padded_name_among_integers_stays_as_typed(save, name, row):
+    for column, odd in {"a": f"{name},7\n", "b": f"7,{name}\n"}.items():
+        table = load_table(save("a,b\n" + "7,7\n" * row + odd + "7,7\n" * (row == 0)))
+        assert table.text(column)[row] == name.strip('" ')

@@ -97,7 +97,7 @@ def test_same_result_however_it_is_run(works):
 
 
 def test_what_is_doubtful_is_said():
-    with pytest.warns(rb.AccuracyWarning, match="'spare': no failures, too few"):
+    with pytest.warns(rb.AccuracyWarning, match="'spare': fewer than 5 failures, too few"):
         fitted = forecast.fit(log_of(SPARSE), "a & (b | c | spare)")
     assert any("stand in" in caution for caution in fitted.cautions)
     with pytest.warns(rb.AccuracyWarning, match="10 times the log's"):
@@ -123,3 +123,18 @@ def test_bad_input():
     }.items():
         with pytest.raises(rb.InputError, match=words):
             call()
+
+
+def test_only_the_last_of_several_vital_outages_can_save_downtime():
+    """Both are down at the end: a for 3 more, b for 8 more. Without b, 5 would be saved."""
+    laws = {n: systems.Component(rb.Fixed(1e6), rb.Fixed(x)) for n, x in {"a": 5, "b": 9}.items()}
+    log = log_of([("a", 98, None), ("b", 99, None)])
+    ahead = forecast.fit(log, laws=laws).predict(20, runs=100, seed=1)
+    assert ahead.ranking["downtime saved"].to_dict() == pytest.approx({"b": 5, "a": 0})
+
+
+def test_unused_laws_are_reported_and_large_parameters_are_spelt_out():
+    log = log_of([("a", t, t + 1) for t in (900, 3000, 3700, 6500, 7000, 9100)], end=10_000)
+    with pytest.warns(rb.DataWarning, match="laws given for 'a' are not used"):
+        forecast.fit(log, laws={"a": LAWS["a"]})
+    assert forecast.fit(log, min_failures=9).to_frame()["life"]["a"] == "Exponential(mean=1540)"

@@ -32,6 +32,11 @@ def outages(log):
         "machine,failure_time,repair_time|a,10,2|b,30,6",
         "unit,down_hours,Duration (min)|a,10,120|b,30,360",
         "unit,down_hours,downtime|a,10,2:00|b,30,6:00:00",
+        "unit,failure,time to repair|a,10,2|b,30,6",
+        "unit,down time,up time,failure mode|a,10,12,1|b,30,36,2",
+        "unit,down_hours,Duration in hour(s)|a,10,2|b,30,6",
+        "unit,down_hours,duration_ms|a,10,7200000|b,30,21600000",
+        "Anlage;Ausfall (Std.);Ausfalldauer (Minuten)|a;10,0;120|b;30,0;360",
         "unit,failure,repair start,repair end|a,10,11,12|b,30,31,36",
     ],
 )
@@ -53,6 +58,49 @@ def test_the_night_the_clocks_change_is_an_hour_shorter(read, text):
     log = read(text, start="2025-03-29", end="2025-03-31", timezone="Europe/Berlin")
     assert outages(log) == [(23, 28)] and log.end == [47]
     assert log.origin == pd.Timestamp("2025-03-28 23:00Z") and log.time_unit == "hours"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Maschine;Störungsbeginn;Störungsende|a;02.01.2025 22:00;02.01.2025 24:00",
+        "asset,date,start,end|a,2025-01-02,22:00,24:00",
+        "asset,date,down time,up time|a,2025-01-02,10:00 PM,24:00",
+        "asset,date,down time,duration (h)|a,2025-01-02,22:00,2",
+        "asset,date,time,Down Time (h)|a,2025-01-02,22:00,2",
+        "asset,date,DownTime|a,2025-01-02 22:00,2:00",
+        "asset,failed,repair time|a,2025-01-02 22:00,2:00",
+        "asset,date,up time (h),down time (h)|a,2025-01-02 22:00,22,2",
+        "asset,start,end,Down time|a,2025-01-02 22:00,2025-01-03 00:00,120",
+        "asset,Start date,Start time,End date,End time,due|a,2/1/25,22:00,3/1/25,0:00,31/1/25",
+    ],
+)
+def test_days_clocks_and_lengths_are_told_apart(read, text):
+    assert outages(read(text, start="2025-01-01")) == [(46, 48)]
+
+
+def test_arguments_follow_the_order_of_day_and_month_in_the_log(read):
+    log = read("down,up|13/01/2025,14/01/2025", start="01/01/2025", end="01/02/2025", unit="days")
+    assert log.end == [31]
+
+
+def test_a_frame_may_have_its_systems_in_the_index_or_its_columns_numbered():
+    frame = pd.DataFrame([["a", 1, 2], ["b", 5, 6]])
+    assert growth.read_log(frame, system=0, down=1, up=2).systems == ("a", "b")
+    frame.columns = ["system", "down", "up"]
+    assert growth.read_log(frame.set_index("system")).systems == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("system,down,up|Pump A,1,2|pump  a,3,4", "differ only in case or spacing"),
+        ("system,down,up|a,1,2||Exported by the planner", "row 4: taken as a system"),
+    ],
+)
+def test_doubtful_systems_are_reported(read, text, message):
+    with pytest.warns(rb.DataWarning, match=message):
+        assert read(text).fleet_size == 2
 
 
 def test_without_a_start_time_zero_is_the_first_failure():
@@ -149,6 +197,8 @@ def test_nothing_is_dropped_silently(read, text, options, message):
         ("down,up|1,2", {"down": "up", "system": "up"}, "two roles"),
         ("down,up|1,2", {"start": 5, "end": 3}, "the end is not after the start"),
         ("down,up|1,2", {"end": "soon"}, "end must be a number"),
+        ("start,down time|10,2", {}, "may be a moment or a length"),
+        ("start,end|10:00,11:00", {}, "need one column with their dates"),
         ("x,y|1,2", {}, "set down="),
         ("time between failures|1|2", {}, "set down="),
         ("node,host,down|a,b,1", {}, "system could be any of 'node', 'host'"),

@@ -224,3 +224,24 @@ def test_plots_draw_the_fit(table, fit):
     ax = lifedata.fit(many, stresses={"$x^$": "log"}).plot()
     ax.figure.canvas.draw()
     assert len(ax.lines[0].get_xdata()) == table.failed.sum()
+
+
+def test_a_german_export_is_recognised(table, tmp_path):
+    german = table.assign(failed=table["failed"].map({True: "WAHR", False: "FALSCH"}))
+    german.columns = ["Lebensdauer (Stunden)", "Ausgefallen", "Temperatur", "Spannung (kV)"]
+    german.to_csv(path := tmp_path / "test.csv", sep=";", decimal=",", index=False)
+    expected = lifedata.fit(table, stresses={"celsius": "arrhenius", "volts": "log"})
+    assert lifedata.fit(path, stresses="auto").shape == pytest.approx(expected.shape)
+
+
+@pytest.mark.parametrize("marks", [["x", None, "x"], ["seal", "suspended", "bearing"]])
+def test_survivors_are_never_silently_taken_as_failures(marks):
+    with pytest.raises(rb.InputError, match="tell failures from survivors"):
+        lifedata.fit(frame(hours=[10, 20, 30], remark=marks))
+
+
+def test_doubtful_counts_and_temperatures_are_reported(table):
+    with pytest.warns(rb.DataWarning, match="'failures' is not used"):
+        lifedata.fit(frame(hours=[10, 20, 30], failures=[1, 3, 2], number=[1, 2, 3]))
+    with pytest.warns(rb.DataWarning, match="arrhenius_kelvin"):
+        lifedata.fit(table.assign(temp=table["celsius"] + 273.15), stresses={"temp": "arrhenius"})
