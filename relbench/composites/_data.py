@@ -10,20 +10,21 @@ import pandas as pd
 from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, warn
+from relbench.core._headings import find_like
 from relbench.core._tables import Table, TableSource, load_table
 
 USUAL = {
-    "stress": ("stress", "mpa", "stress (mpa)", "stress mpa", "max stress", "ksi", "load", "s"),
+    "stress": ("stress", "mpa", "stress mpa", "max stress", "maximum stress", "ksi", "load", "s"),
     "cycles": ("cycles", "kilocycles", "cycles to failure", "life", "nf", "n"),
     "failed": ("failed", "failure", "broken", "event"),
-    "runout": ("runout", "run out", "run-out", "censored"),
+    "runout": ("runout", "run out", "censored"),
     "count": ("count", "quantity"),
-    "strength": ("strength", "strength mpa", "strength (mpa)", "strength gpa", "uts"),
+    "strength": ("strength", "strength mpa", "strength gpa", "tensile strength", "uts"),
 }
 
 
 def _column(table: Table, role: str, given: str | None) -> str:
-    if name := table.column(given) if given else table.find(*USUAL[role]):
+    if name := table.column(given) if given else find_like(table, role, USUAL[role]):
         return name
     raise InputError(
         f"{table.name}: name the {role} column, one of {listing(table.columns)}, "
@@ -47,7 +48,7 @@ def read_fatigue(
     if given["failed"] and given["runout"]:
         raise InputError("name either failed or runout, not both")
     roles = [role for role in ("failed", "runout") if given[role]]
-    roles = roles or [role for role in ("failed", "runout") if table.find(*USUAL[role])]
+    roles = roles or [role for role in ("failed", "runout") if find_like(table, role, USUAL[role])]
     data["failed"], data["count"] = np.ones(len(table), dtype=bool), np.ones(len(table))
     if roles:
         flags = table.flags(_column(table, roles[0], given[roles[0]]))
@@ -58,7 +59,7 @@ def read_fatigue(
             "marks run-outs, name it with the option failed or runout",
             DataWarning,
         )
-    if given["count"] or table.find(*USUAL["count"]):
+    if given["count"] or find_like(table, "count", USUAL["count"]):
         data["count"] = _positive(table, name := _column(table, "count", given["count"]))
         table.require(data["count"] % 1 == 0, name, "a count must be a whole number")
     return pd.DataFrame(data)

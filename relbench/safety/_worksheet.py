@@ -16,6 +16,7 @@ from relbench.core import _checks as check
 from relbench.core._cells import fold
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, suggest, warn
+from relbench.core._headings import find_like
 from relbench.core._results import Result
 from relbench.core._tables import Table, TableSource, load_table
 
@@ -24,22 +25,41 @@ NOT_GIVEN = "not given"
 UNDETECTED = "none"
 
 _HEADERS = {
-    "ID": ("ID", "LRU ID", "unit ID", "item ID", "ATA", "ATA code", "LRU", "unit", "item"),
-    "Name": ("Name", "LRU name", "unit name", "item name", "LRU description"),
-    "MTTF": ("MTTF", "MTBF", "mean time to failure", "MTTF h", "MTTF hours"),
-    "FM": ("FM", "failure mode", "failure modes", "mode"),
-    "FMP": ("FMP", "mode share", "share", "percent", "percentage", "failure mode ratio", "alpha"),
+    "ID": (
+        *("ID", "LRU ID", "LRU identifier", "unit ID", "item ID", "ATA", "ATA code", "LRU"),
+        *("unit", "item"),
+    ),
+    "Name": (
+        *("Name", "LRU name", "LRU name and description", "unit name", "item name"),
+        "LRU description",
+    ),
+    "MTTF": (
+        *("MTTF", "MTBF", "mean time to failure", "LRU mean time to failure", "MTTF h"),
+        "MTTF hours",
+    ),
+    "FM": ("FM", "failure mode", "failure modes", "LRU failure modes", "mode"),
+    "FMP": (
+        *("FMP", "mode share", "share", "percent", "percentage", "failure mode percent"),
+        *("percent of each failure mode", "percent of each failure modes", "failure mode ratio"),
+        "alpha",
+    ),
     "FDM": ("FDM", "detection method", "failure detection method", "detection", "method"),
-    "FID": ("FID", "isolation", "isolation list", "fault isolation", "isolated to"),
-    "FMS": ("FMS", "severity", "severity class"),
+    "FID": (
+        *("FID", "isolation", "isolation list", "fault isolation", "fault isolation descriptor"),
+        "isolated to",
+    ),
+    "FMS": ("FMS", "severity", "severity class", "failure mode severity"),
     "FMM": ("FMM", "mission phase", "phase", "flight phase"),
     "Subsystem": ("Subsystem", "system", "ATA chapter"),
     "Beta": ("Beta", "effect probability", "failure effect probability"),
 }
 _REQUIRED = ("ID", "MTTF", "FM", "FMP", "FDM", "FID")
 _NOTHING = frozenset({"", "-", "–", "—", "none", "n/a", "na"})
-_NO_METHOD = _NOTHING | {"no", "nil", "0", "false", "nd", "undetected", "not detected"}
-_NO_METHOD |= {"undetectable", "not detectable", "no detection", "latent", "hidden", "dormant"}
+_NO_METHOD = re.compile(  # "latent failure check" and "no-go test" are methods
+    r"([-–—0]|n/?[ad]|false|no|nil|(latent|hidden|dormant)( failure| fault)?)( ?\(.*)?"
+    r"|(none|not|no (bit|detection|test|method)|(non[- ]?|un)detect\w*)\b.*"
+)
+_UNDECIDED = re.compile(r"|\?+|tb[acd]|unknown|to be \w+")
 _SEPARATORS = re.compile(r"[,;|\n]")
 _SCALES = (  # each from the most severe down
     ("catastrophic", "hazardous", "critical", "major", "marginal", "minor", "negligible"),
@@ -135,16 +155,8 @@ def _column(table: Table, field: str, given: Mapping[str, str]) -> str | None:
     if field in given:
         return table.column(given[field])
     taken = {table.column(name) for name in given.values()}
-    stems = {name: fold(re.split(r"[(\[,%]", name)[0]) for name in table.columns}
-    for alias in _HEADERS[field]:
-        same = [name for name, stem in stems.items() if stem == fold(alias) and name not in taken]
-        if len(same) > 1:
-            raise InputError(
-                f"{table.name}: the columns {listing(same)} could each be {field}; rename one, "
-                "or choose with the option columns"
-            )
-        if same:
-            return same[0]
+    if name := find_like(table, field, _HEADERS[field], option="columns", skip=taken):
+        return name
     if field in _REQUIRED:
         raise InputError(
             f"{table.name}: no column {field!r} (or {_HEADERS[field][1]!r}) among "
@@ -251,8 +263,13 @@ def _lists(texts: Array) -> list[tuple[str, ...]]:
 
 def _methods(table: Table, at: Mapping[str, str]) -> list[tuple[str, ...]]:
     texts, column = _text(table, at, "FDM"), at["FDM"]
+    undecided = {text: bool(_UNDECIDED.fullmatch(fold(text))) for text in set(texts)}
+    texts = np.array(["" if undecided[text] else text for text in texts], dtype=object)
     listed = _lists(texts)
-    real = {cell: tuple(m for m in cell if fold(m) not in _NO_METHOD) for cell in set(listed)}
+    real = {
+        cell: tuple(method for method in cell if not _NO_METHOD.fullmatch(fold(method)))
+        for cell in set(listed)
+    }
     message = "lists both 'none' and a method; split the mode into two rows"
     table.require([real[cell] in (cell, ()) for cell in listed], column, message)
     traced = np.array([text.lower() not in _NOTHING for text in _text(table, at, "FID")])

@@ -46,6 +46,13 @@ def test_one_fibre_is_an_exponential_life(tests):
     assert fit.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-3)
 
 
+def test_headings_may_carry_units(tests):
+    part, single = tests[tests.MPa == 280], Specimen(Volume(TRUE.volume.strength, 1))
+    headed = part.set_axis(["Max. stress [MPa]", "Cycles (N)", "Run-out (y/n)"], axis=1)
+    fits = [composites.fit(x, specimen=single, free="cycles_per_step") for x in (part, headed)]
+    assert fits[0].log_likelihood == fits[1].log_likelihood
+
+
 def test_what_the_data_cannot_tell_is_refused(tests):
     weibull = replace(TRUE, volume=replace(TRUE.volume, strength=rb.Weibull(shape=9, scale=1)))
     with pytest.raises(rb.FitError, match="do not determine"):
