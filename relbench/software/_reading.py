@@ -14,25 +14,9 @@ from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, located, suggest, warn
 from relbench.core._tables import Table, TableSource, load_table
+from relbench.software import _columns as columns
 from relbench.software._series import MAX_ROWS, FailureSeries
 
-ALIASES = {
-    "date": (
-        *("created", "created at", "created on", "created date", "creation time", "creation date"),
-        *("date created", "opened", "opened at", "date opened", "open date", "reported"),
-        *("reported at", "reported on", "date reported", "submitted", "date submitted", "found"),
-        *("date found", "detected", "date", "timestamp"),
-    ),
-    "time": (
-        *("failure time", "failure times", "cumulative time", "cumulative", "cumulative days"),
-        *("cumulative hours", "time", "times", "hours", "day", "week", "month", "period"),
-    ),
-    "interval": (
-        *("interval", "intervals", "interval days", "interval hours", "time between failures"),
-        *("interfailure time", "tbf"),
-    ),
-    "count": ("count", "counts", "failures", "defects", "faults", "bugs"),
-}
 MUSA = (
     *("sys1", "sys2", "sys3", "sys4", "sys5", "sys6", "sys14c", "sys17", "sys27", "sys40"),
     *("ss1a", "ss1b", "ss1c", "ss2", "ss3", "ss4"),
@@ -59,30 +43,6 @@ def _select(table: Table, rules: Mapping[str, Any] | None, keep: bool) -> Table:
     return table
 
 
-def _clock(table: Table, given: Mapping[str, str | None]) -> tuple[str, str | None]:
-    """Which kind of clock the table has, and its column."""
-    named = [(kind, name) for kind, name in given.items() if name]
-    if len(named) > 1:
-        raise InputError(f"give one of date, time and interval, not {listing(dict(named))}")
-    if named:
-        return named[0][0], table.column(named[0][1])
-    for kind in given:
-        for alias in ALIASES[kind]:
-            if column := table.find(alias):
-                numeric = table.is_numeric(column)
-                if kind == "date" and numeric and alias in ("found", "detected", "reported"):
-                    continue
-                return (kind if numeric else "date"), column
-    if table.find(*ALIASES["count"]):
-        return "time", None
-    if len(table.columns) == 1:
-        return ("time" if table.is_numeric(table.columns[0]) else "date"), table.columns[0]
-    raise InputError(
-        f"{table.name}: cannot tell which column says when each defect was found; "
-        f"set date, time or interval to one of {listing(table.columns, 12)}"
-    )
-
-
 def _moment(name: str, value: Any, zone: Any, reading: Mapping[str, Any]) -> pd.Timestamp:
     """The date ``start`` or ``end``, on the clock of the table's dates."""
     cell = load_table(pd.DataFrame({name: [str(value)]}), dayfirst=reading.get("dayfirst"))
@@ -102,6 +62,8 @@ def _from_dates(
     reading: Mapping[str, Any],
 ) -> FailureSeries:
     moments, zone = table.timestamps(column), reading.get("timezone") or None
+    if counts is None:
+        columns.notice_periods(table, column, np.asarray((moments - moments[0]).total_seconds()))
     if moments.tz is not None:
         moments = moments.tz_convert(zone).tz_localize(None)
     first = moments.min() if start is None else _moment("start", start, zone, reading)
@@ -149,20 +111,30 @@ def _number(name: str, value: Any) -> float | None:
 
 
 def _from_numbers(
-    table: Table, kind: str, column: str | None, counts: Array | None, end: float | None
+    table: Table, kind: str, column: str | None, counts: Array | None, start: Any, end: Any
 ) -> FailureSeries:
+    start, end, offset = _number("start", start), _number("end", end), 0.0
     times = np.arange(1.0, len(table) + 1) if column is None else table.numbers(column)
     table.require(times >= 0, column, "a time cannot be negative")
     times = times.cumsum() if kind == "interval" else times
+    if counts is not None and column and kind == "time" and columns.numbered(table, column):
+        offset = times[0] - 1  # weeks 31, 32, 33, … are a week long each
+    times, end = times - offset, None if end is None else end - offset
     steps = np.diff(times, prepend=0)
     advice = "sort the rows or, if these are times between failures, name the column as interval"
     table.require(steps >= 0, column, f"the time is earlier than in the row above; {advice}")
-    if counts is not None:
-        table.require(steps > 0, column, "the period has no length; give the time at its end")
+    if counts is None:
+        columns.notice_periods(table, column, times)
+    else:
+        advice = "give the time at its end or, for its length, name the column as interval"
+        table.require(steps > 0, column, f"the period has no length; {advice}")
     with located(table.name):
         if counts is None:
-            return FailureSeries.from_times(times, end=end)
-        return FailureSeries.from_counts(counts, ends=times, end=end)
+            series = FailureSeries.from_times(times, end=end)
+        else:
+            series = FailureSeries.from_counts(counts, ends=times, end=end)
+    series = replace(series, offset=float(offset))
+    return series if start is None else series.between(start - offset)
 
 
 def read_failures(
@@ -189,28 +161,14 @@ def read_failures(
     start, end = (None if isinstance(x, str) and not x else x for x in (start, end))
     whole = load_table(source, need=[date, time, interval, count], **reading)
     table = _select(_select(whole, only, keep=True), exclude, keep=False)
-    kind, column = _clock(table, {"date": date, "time": time, "interval": interval})
-    if count:
-        count = table.column(count)
-    elif (count := table.find(*ALIASES["count"])) and (
-        count == column or not table.is_numeric(count)
-    ):
-        count = None
-    counts = table.numbers(count) if count else None
-    if counts is not None:
-        whole_numbers = (counts >= 0) & (counts == np.round(counts))
-        table.require(whole_numbers, count, "a count must be a whole number from 0 up")
-        if counts.size > 5 and (np.diff(counts) >= 0).all() and counts[-1] > counts[0]:
-            warn(
-                f"{table.name}: {count!r} never falls, but is read as the failures in each "
-                "period, not as a running total",
-                DataWarning,
-            )
+    clocks = {"date": date, "time": time, "interval": interval}
+    kind, column, count = columns.find_columns(table, clocks, count)
+    counts = columns.read_counts(table, count) if count else None
     if kind == "date" and column:
         series = _from_dates(table, column, counts, start, end, reading)
     else:
-        series = _from_numbers(table, kind, column, counts, _number("end", end))
-        series = series.between(_number("start", start) or 0)
+        series = _from_numbers(table, kind, column, counts, start, end)
+    columns.notice_other_issues(table, list(only or ()))
     used = " and ".join(repr(name) for name in (column, count) if name)
     rows = f", {len(table):,} of {len(whole):,} rows" if len(table) < len(whole) else ""
     return replace(series, source=f"{table.name} ({used}{rows})")

@@ -14,7 +14,7 @@ from relbench.software import FailureSeries
 TRACKER = """Key,Summary,Created,Resolution
 A-1,"<script>, =1+1",2024-03-04 09:15,Fixed
 A-2,crash,2024-03-01 23:59,Fixed
-A-3,crash again,2024-03-04 17:00,Duplicate
+A-3,crash again,2024-03-04 17:00,Declined
 A-4,typo,2024-03-10 08:00,
 """
 
@@ -37,10 +37,10 @@ def test_a_tracker_export_is_counted_by_the_day(read):
 
 
 def test_rows_are_left_out_only_on_request_and_never_silently(read):
-    assert "3 of 4 rows" in read(TRACKER, exclude={"resolution": "duplicate"}).source
+    assert "3 of 4 rows" in read(TRACKER, exclude={"resolution": "declined"}).source
     assert read(TRACKER, only={"Resolution": ["Fixed", ""]}).total == 3
-    with pytest.warns(rb.DataWarning, match="Did you mean 'Duplicate'"):
-        read(TRACKER, exclude={"Resolution": "Duplicat"})
+    with pytest.warns(rb.DataWarning, match="Did you mean 'Declined'"):
+        read(TRACKER, exclude={"Resolution": "Decline"})
     with pytest.warns(rb.DataWarning, match="after end: 5"):
         assert read(TRACKER, end="2024-03-09").total == 3
 
@@ -55,6 +55,17 @@ def test_zones_and_short_spans(read):
     ("text", "ends", "counts"),
     [
         ("week,defects\n1,5\n2,0\n4,2\n", [1, 2, 4], [5, 0, 2]),
+        ("week,new bugs\n31,5\n32,0\n33,2\n", [1, 2, 3], [5, 0, 2]),
+        ("Week,Found\n0,5\n1,0\n2,2\n", [1, 2, 3], [5, 0, 2]),
+        ("interval,faults\n1,5\n2,0\n3,2\n", [1, 2, 3], [5, 0, 2]),
+        ("week,defects,cumulative\n1,5,5\n2,1,6\n3,2,8\n", [1, 2, 3], [5, 1, 2]),
+        ("week,cumulative\n1,5\n2,5\n3,7\n", [1, 2, 3], [5, 0, 2]),
+        ("Time (h),Failures (cumulative)\n4,5\n9,5\n11,7\n", [4, 9, 11], [5, 0, 2]),
+        ("failures,time\n1,3\n2,3\n3,7\n", [3, 3, 7], [1, 1, 1]),
+        ("Time between failures (h)\n1\n2\n4\n", [1, 3, 7], [1, 1, 1]),
+        ("number,closedAt,createdAt\n1,,2024-01-01\n2,,2024-01-02\n", [1, 2], [1, 1]),
+        ("id,raised,closed\n1,2024-01-01,2024-02-01\n2,2024-01-02,\n", [1, 2], [1, 1]),
+        ("date,defects found\n2024-01-01,5\n2024-01-08,4\n", [7, 14], [5, 4]),
         ("count\n5\n0\n2\n", [1, 2, 3], [5, 0, 2]),
         ("interval\n3\n0\n4\n", [3, 3, 7], [1, 1, 1]),
         ("x\n3\n3\n7\n", [3, 3, 7], [1, 1, 1]),
@@ -80,7 +91,9 @@ def test_layouts(read, text, ends, counts):
         ("time\n5\n3\n", {}, "row 3, column 'time'.*interval"),
         ("time\n5\n-3\n", {}, "row 3.*negative"),
         ("week,count\n1,2\n2,1.5\n", {}, "row 3, column 'count'"),
-        ("week,count\n0,2\n1,1\n", {}, "row 2.*no length"),
+        ("hours,count\n40,2\n40,1\n", {}, "row 3.*no length"),
+        ("week,cumulative bugs\n1,5\n2,4\n", {}, "row 3.*cannot fall"),
+        ("week,bugs,failures\n1,5,2\n2,4,2\n", {}, "set count to one of"),
         (
             "date\n1970-01-01\n" + "".join(f"2024-01-{d}\n" for d in range(10, 30)),
             {},
@@ -96,6 +109,27 @@ def test_bad_files(read, text, options, message):
 def test_a_running_total_is_suspected(read):
     with pytest.warns(rb.DataWarning, match="running total"):
         read("failures\n5\n9\n12\n14\n15\n15\n")
+
+
+def test_numbered_periods_keep_their_numbers(read):
+    series = read("week,bugs\n31,9\n32,5\n33,2\n", start=31, end=35)
+    assert (series.offset, series.times.tolist()) == (31, [1, 2, 4])
+
+
+@pytest.mark.parametrize("rows", ["1,9\n2,5\n3,2", "2024-01-01,9\n2024-02-01,5\n2024-03-01,2"])
+def test_counts_under_an_unknown_heading_are_suspected(read, rows):
+    with pytest.warns(rb.DataWarning, match="evenly spaced.*'tickets'"):
+        read(f"month,tickets\n{rows}\n")
+
+
+def test_stories_and_duplicates_are_noticed(read):
+    text = "Created,Issue Type\n2024-01-01,Bug\n2024-01-02,Story\n2024-01-09,Sub-task\n"
+    with pytest.warns(rb.DataWarning, match=r"2 of the 3 rows.*Issue Type=Story\|Sub-task"):
+        read(text)
+    assert read(text, exclude={"Issue Type": "Story|Sub-task"}).total == 1
+    assert read(text, only={"issue type": "Story"}).total == 1
+    with pytest.warns(rb.DataWarning, match="'Duplicate' in 'Resolution'"):
+        read(TRACKER.replace("Declined", "Duplicate"))
 
 
 def test_laplace_by_hand():
