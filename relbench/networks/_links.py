@@ -3,6 +3,7 @@
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -27,23 +28,26 @@ _DIRECTED_ENDS = (
     ("predecessor", "successor"),
     ("supplier", "consumer"),
 )
-_PLAIN_ENDS = (
+_NOUNS = ("node", "site", "bus", "end")
+_PLAIN_ENDS = (  # the surest first: "start" and "end" may well be dates
     *(
-        (form.format(first), form.format(second))
-        for first, second in (("from", "to"), ("source", "target"), ("start", "end"))
-        for form in ("{}", "{} node", "node {}", "{} bus")
+        (form.format(first, noun), form.format(second, noun))
+        for form in ("{0}", "{0} {1}", "{1} {0}", "{0}{1}")
+        for noun in ("node", "id", "site", "bus", "name")
+        for first, second in (("from", "to"), ("source", "target"), ("source", "destination"))
     ),
     *(
-        (f"{noun}{gap}{first}", f"{noun}{gap}{second}")
-        for noun in ("node", "site", "end", "bus")
+        (f"{n}{gap}{a}", f"{n}{gap}{b}")
+        for n in _NOUNS
         for gap in (" ", "")
-        for first, second in ("ab", "12")
+        for a, b in ("ab", "12")
     ),
-    ("source", "destination"),
     ("origin", "destination"),
     ("src", "dst"),
     ("tail", "head"),
-    *((first, second) for first, second in ("uv", "ab", "ij")),
+    ("u", "v"),
+    *((f"start {noun}", f"end {noun}") for noun in ("node", "bus")),
+    *(("node start", "node end"), ("start", "end"), ("a", "b"), ("i", "j")),
 )
 
 
@@ -200,17 +204,16 @@ def _from_table(
 
 
 def _guess_ends(table: Table) -> list[str]:
-    """The only two columns, or the only two of text, or the only two without fractions."""
+    """The only two columns of text that share a name, or else the only two that could be ends."""
     if len(table.columns) == 2:
         return table.columns
-    texts = [name for name in table.columns if not table.is_numeric(name)]
-    if len(texts) == 2:
-        return texts
-    whole = [
-        name for name in table.columns if all(map(str.isdecimal, table.text(name, blank=True)))
-    ]
-    if len(whole) == 2 and not texts:
-        return whole
+    cells = {name: set(table.labels(name, blank=True)[1]) for name in table.columns}
+    texts = [name for name in cells if not table.is_numeric(name) and "" not in cells[name]]
+    whole = [name for name in cells if all(map(str.isdecimal, cells[name]))]
+    sharing = [[a, b] for a, b in combinations(texts, 2) if cells[a] & cells[b]]
+    pairs = sharing or [names for names in (texts, whole) if len(names) > 1]
+    if len(pairs) == 1 and len(pairs[0]) == 2:
+        return pairs[0]
     raise InputError(
         f"{table.name}: which two of the columns {listing(table.columns)} hold the ends of a "
         "link? Name them 'from' and 'to', or set the option ends"

@@ -32,6 +32,11 @@ def test_names_stay_as_typed(write, tmp_path):
         "link,node_a,node_b\n9,1,2\n8,2,3\n",
         "x;y;p\n1;2;0,9\n2;3;0,8\n",
         "km,here,there\n5,a,b\n6,b,c\n",
+        "link,from_id,to_id\n1,1,2\n2,2,3\n",
+        "link,here,there\nL1,a,b\nL2,b,c\n",
+        "link,n1,n2\nL1,1,2\nL2,2,3\n",
+        "node1,node2,start,end\na,b,2020,2021\nb,c,2022,2023\n",
+        "hub,spoke,km\na,b,5\na,c,6\n",
         "key,source,target\nk,a,b\nk,b,c\n",
     ],
 )
@@ -78,6 +83,7 @@ def test_links_listed_both_ways_are_noticed():
         ("from,to\na,b\n", "no column 'p'"),
         ("pump,tank\ntank,valve\n", "first row looks like a link"),
         ("a,b\nb,c\nc,a\n", "first row looks like a link"),
+        ("link,kind,n1,n2\nL1,fibre,1,2\nL2,radio,2,3\n", "option ends"),
         ("x,y,z\na,b,c\n", "option ends"),
     ],
 )
