@@ -118,7 +118,8 @@ def _from_numbers(
     table.require(times >= 0, column, "a time cannot be negative")
     times = times.cumsum() if kind == "interval" else times
     if counts is not None and column and kind == "time" and columns.numbered(table, column):
-        offset = times[0] - 1  # weeks 31, 32, 33, … are a week long each
+        # Weeks 31, 32, 33, … are a week long each, unless testing began earlier.
+        offset = times[0] - 1 if start is None else min(times[0] - 1, start)
     times, end = times - offset, None if end is None else end - offset
     steps = np.diff(times, prepend=0)
     advice = "sort the rows or, if these are times between failures, name the column as interval"

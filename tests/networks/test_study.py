@@ -16,3 +16,15 @@ def test_a_directed_list_gives_the_failure_graph(tmp_path):
     assert "<i>$x" not in page
     arcs = pd.read_csv(next(out.rglob("minimal_arcs.csv")), dtype=str)
     assert arcs[["cause", "effect"]].to_numpy().tolist() == [["007", "<i>$x^$"]]
+
+
+def test_names_beside_node_numbers_are_shown(tmp_path):
+    path, out = tmp_path / "links.csv", tmp_path / "out"
+    path.write_text("u,v,u_name,v_name\n0,1,A,B\n2,1,C,B\n2,0,C,A\n3,0,NA,A\n")
+    result = CliRunner().invoke(
+        main, ["run", "network", "-p", "file", str(path), "--out", str(out)]
+    )
+    assert result.exit_code == 0, result.output
+    page = (out / "network.html").read_text(encoding="utf-8")
+    assert "The most critical link is 3 (NA) – 0 (A)" in page
+    assert pd.read_csv(next(out.rglob("links.csv")))[["from", "to"]].iloc[0].tolist() == [3, 0]

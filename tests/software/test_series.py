@@ -114,6 +114,7 @@ def test_a_running_total_is_suspected(read):
 def test_numbered_periods_keep_their_numbers(read):
     series = read("week,bugs\n31,9\n32,5\n33,2\n", start=31, end=35)
     assert (series.offset, series.times.tolist()) == (31, [1, 2, 4])
+    assert read("week,bugs\n31,9\n32,5\n", start=28).times.tolist() == [3, 4]
 
 
 @pytest.mark.parametrize("rows", ["1,9\n2,5\n3,2", "2024-01-01,9\n2024-02-01,5\n2024-03-01,2"])
