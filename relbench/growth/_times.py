@@ -72,7 +72,7 @@ class Axis:
 
     def _frame(self, name: str, texts: list[str], rows: Any, title: str) -> Table:
         """These texts as a column, whose dates follow the log's order of day and month."""
-        reading = self._reading | {"dayfirst": self.table.dayfirst(texts)}
+        reading: dict[str, Any] = self._reading | {"dayfirst": self.table.dayfirst(texts)}
         table = load_table(pd.DataFrame({name: texts, "row": 1}, rows), **reading)
         table.name = title
         return table
