@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from relbench.core._errors import InputError, suggest
 
 Array: TypeAlias = NDArray[Any]
+MAX_TIMES = 10_000_000
 
 
 def number(name: str, value: Any) -> float:
@@ -74,6 +75,7 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 def time_points(values: ArrayLike, name: str = "times") -> Array:
     """One or more finite times from zero on, as a new 1-D array in the order given."""
+    count(f"the number of {name}", getattr(values, "size", 0), least=0, most=MAX_TIMES)
     try:
         clean = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""State diagrams, and curves over time."""
+"""State diagrams, and bar charts."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -17,34 +17,6 @@ if TYPE_CHECKING:
 MAX_STATES, MAX_ARROWS = 60, 250
 _LABELLED = 40  # more arrows than this carry no rates
 _BEND = 0.16
-
-
-def time_axis(ax: "Axes", times: Array, unit: str) -> None:
-    """Label the axis, and make it logarithmic if the times are spread that way."""
-    if times.min() > 0 and np.median(times) < times.max() / 20:
-        ax.set_xscale("log")
-    ax.set_xlabel(plotting.with_unit("time", unit))
-
-
-def plot_curves(
-    ax: "Axes | None",
-    times: Array,
-    unit: str,
-    curves: Mapping[str, tuple[Array, Array]],
-    complement: bool | None,
-    quantity: str = "availability",
-) -> "Axes":
-    """Each labelled curve or its complement: by default as the axes have it, or as fits."""
-    ax, order = plotting.axes(ax), np.argsort(times)
-    if complement is None:
-        high = all(pair[0].min() > 0.99 for pair in curves.values())
-        complement = ax.get_ylabel().startswith("un") if ax.get_ylabel() else high
-    for label, pair in curves.items():
-        ax.plot(times[order], pair[complement][order], label=label, marker="o" * (order.size <= 30))
-    ax.set_ylabel("un" * complement + quantity)
-    time_axis(ax, times, unit)
-    ax.legend()
-    return ax
 
 
 def plot_bars(ax: "Axes | None", names: Any, values: Array, label: str, scale: str) -> "Axes":

@@ -18,9 +18,9 @@ from relbench.core import _intervals as intervals
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._parallel import chunk_rng, map_chunks, resolve_seed
+from relbench.core._plotting import probability_curves
 from relbench.core._results import Result
 from relbench.markov._chain import Chain, require_chain
-from relbench.markov._drawing import plot_curves
 from relbench.markov._generator import Rates
 from relbench.markov._solver import average
 
@@ -54,12 +54,10 @@ class Simulation(Result):
     def plot(self, ax: "Axes | None" = None, *, unavailability: bool | None = None) -> "Axes":
         """The curve and its band; as unavailability if above 0.99, unless told otherwise."""
         curves = {f"simulated, {100 * self.level:g}% band": (self.point, self.unavailability)}
-        ax = plot_curves(ax, self.times, self.time_unit, curves, unavailability)
-        order, flipped = np.argsort(self.times), ax.get_ylabel().startswith("un")
-        low, high = (abs(flipped - bound[order]) for bound in (self.low, self.high))
-        colour = ax.lines[-1].get_color()
-        ax.fill_between(self.times[order], low, high, color=colour, alpha=0.2, linewidth=0)
-        return ax
+        bounds = (self.low, self.high)
+        return probability_curves(
+            ax, self.times, self.time_unit, curves, unavailability, bounds=bounds
+        )
 
     def _heading(self) -> str:
         return f"Availability, simulated ({self.runs:,} runs, seed {self.seed})"

@@ -16,9 +16,9 @@ from relbench.core import _checks as check
 from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, warn
+from relbench.core._plotting import probability_curves, time_axis
 from relbench.core._results import Result
 from relbench.markov._chain import Chain, require_chain, unpack
-from relbench.markov._drawing import plot_curves, time_axis
 from relbench.markov._generator import States
 from relbench.markov._solver import Solution, average, solve
 
@@ -132,7 +132,7 @@ class Availability(_Solved):
             "at the time": (self.point, self.unavailability),
             "mean up to the time": (self.interval, self.interval_unavailability),
         }
-        return plot_curves(ax, self.times, self.time_unit, curves, unavailability)
+        return probability_curves(ax, self.times, self.time_unit, curves, unavailability)
 
     def _heading(self) -> str:
         return f"Availability, by {_ROUTES[self.method]}"
@@ -158,7 +158,9 @@ class Reliability(_Solved):
     def plot(self, ax: "Axes | None" = None, *, unreliability: bool | None = None) -> "Axes":
         """The curve; as unreliability if it stays above 0.99, unless told otherwise."""
         curves = {"up to the time": (self.point, self.unreliability)}
-        return plot_curves(ax, self.times, self.time_unit, curves, unreliability, "reliability")
+        return probability_curves(
+            ax, self.times, self.time_unit, curves, unreliability, "reliability"
+        )
 
     def _heading(self) -> str:
         return f"Reliability, by {_ROUTES[self.method]}"

@@ -13,9 +13,9 @@ from relbench.core import _checks as check
 from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
+from relbench.core._plotting import probability_curves
 from relbench.core._results import Result
 from relbench.systems import _checkpoints, _phased, _transient
-from relbench.systems._curves import plot_curve
 from relbench.systems._damage import hazard
 from relbench.systems._mission import Mission, Model, require_model
 from relbench.systems._model import System
@@ -71,8 +71,8 @@ class Availability(Result):
 
     def plot(self, ax: "Axes | None" = None, *, unavailability: bool | None = None) -> "Axes":
         """The curve; as unavailability if it stays above 0.99, unless told otherwise."""
-        curves = (self.point, self.unavailability)
-        return plot_curve(ax, self.model.time_unit, self.times, curves, unavailability, "exact")
+        curves = {"exact": (self.point, self.unavailability)}
+        return probability_curves(ax, self.times, self.model.time_unit, curves, unavailability)
 
     def _heading(self) -> str:
         return f"Availability, exact ({self.method})"
@@ -105,8 +105,8 @@ class Reliability(Result):
 
     def plot(self, ax: "Axes | None" = None, *, unreliability: bool | None = None) -> "Axes":
         """The curve; as unreliability if it stays above 0.99, unless told otherwise."""
-        curves, unit = (self.point, self.unreliability), self.model.time_unit
-        return plot_curve(ax, unit, self.times, curves, unreliability, "exact", "reliability")
+        curves, unit = {"exact": (self.point, self.unreliability)}, self.model.time_unit
+        return probability_curves(ax, self.times, unit, curves, unreliability, "reliability")
 
     def _heading(self) -> str:
         return f"Reliability without repair, exact ({self.method})"

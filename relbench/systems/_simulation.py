@@ -21,8 +21,8 @@ from relbench.core import _intervals as intervals
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._parallel import map_chunks, resolve_seed
+from relbench.core._plotting import probability_curves
 from relbench.core._results import Estimate, Result
-from relbench.systems._curves import plot_curve
 from relbench.systems._mission import Mission, Model, require_model
 
 if TYPE_CHECKING:
@@ -58,9 +58,9 @@ class Simulation(Result):
     def plot(self, ax: "Axes | None" = None, *, unavailability: bool | None = None) -> "Axes":
         """The curve and its band; as unavailability if above 0.99, unless told otherwise."""
         label = f"simulated by {self.method}, {100 * self.level:g}% band"
-        curves, bounds = (self.point, self.unavailability), (self.low, self.high)
+        curves, bounds = {label: (self.point, self.unavailability)}, (self.low, self.high)
         unit = self.model.time_unit
-        return plot_curve(ax, unit, self.times, curves, unavailability, label, bounds=bounds)
+        return probability_curves(ax, self.times, unit, curves, unavailability, bounds=bounds)
 
     def _heading(self) -> str:
         return (
