@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import islice
@@ -32,9 +32,10 @@ class Sheet:
 
     header: list[str]
     header_row: int
-    body: bytes
+    body: memoryview
     delimiter: str
     sample: list[list[str]]  # the first rows of the body
+    spaced: bool  # whether the body holds any space
 
     def plain_integers(self, *, first: bool) -> bool:
         """Whether whole numbers are surely typed as they print, unlike 007 or +7.
@@ -54,6 +55,20 @@ class Sheet:
             if padded.any() or any((one == sign).any() for sign in b' \t"+-'):
                 return False
         return True
+
+
+class Stream:
+    """A line and then a body, for pandas. It would decode a BytesIO only to encode it again."""
+
+    def __init__(self, line: str, body: memoryview) -> None:
+        self._line, self._rest = f"{line}\n".encode(), body
+
+    def read(self, size: int) -> bytes:
+        block, self._line, self._rest = self._line + self._rest[:size], b"", self._rest[size:]
+        return block
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(lambda: self.read(2**18), b"")
 
 
 def to_utf8(raw: bytes, encoding: str | None, name: str) -> bytes:
@@ -235,7 +250,8 @@ def split(text: bytes, delimiter: str | None, header_row: int | None, need: Sequ
         raise InputError(f"header_row is {header_row}, beyond the first {len(rows)} rows")
     if max(map(len, rows)) > MAX_COLUMNS:
         raise InputError(f"the table has more columns than the limit of {MAX_COLUMNS:,}")
-    body = text[len("".join(lines[: records[index][1]]).encode()) :]
-    if body[-20:].rstrip().endswith(b"\n```"):
-        body = body.rstrip()[:-3]
-    return Sheet(rows[index], index + 1, body, delimiter, rows[index + 1 :])
+    if text[-20:].rstrip().endswith(b"\n```"):
+        text = text.rstrip()[:-3]
+    start = len("".join(lines[: records[index][1]]).encode())
+    body, spaced = memoryview(text)[start:], text.find(b" ", start) >= 0
+    return Sheet(rows[index], index + 1, body, delimiter, rows[index + 1 :], spaced)

@@ -5,7 +5,6 @@ name the file, the row and the column. ``read_table`` infers the types instead.
 """
 
 import copy
-import io
 import re
 import unicodedata
 import warnings
@@ -120,9 +119,7 @@ class Table:
         assert sheet is not None
         width = max(map(len, [sheet.header, *sheet.sample]))
         # A first line of full width makes the parser pad short rows and refuse long ones.
-        text = io.BytesIO(
-            sheet.delimiter.join(map(str, range(width))).encode() + b"\n" + sheet.body
-        )
+        text: Any = sheets.Stream(sheet.delimiter.join(map(str, range(width))), sheet.body)
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 frame = pd.read_csv(
@@ -131,7 +128,7 @@ class Table:
                     engine="c",
                     index_col=False,
                     skip_blank_lines=False,
-                    skipinitialspace=True,
+                    skipinitialspace=sheet.spaced,  # which slows the parser
                     keep_default_na=False,
                     **options,
                 )

@@ -221,16 +221,20 @@ def by_system_and_time(system: Array, times: Array) -> Array:
     """The sorting order, several times as fast as ``lexsort`` gives it.
 
     System, rounded time and position are packed into one integer, since values sort faster than
-    positions do. That leaves the exact sort, a merge sort, next to nothing to move.
+    positions do. Only the few that rounding has tied are then sorted exactly.
     """
     if times.size < 2:
         return np.arange(times.size)
     low = times.size.bit_length()
     middle = min(63 - low - int(system.max()).bit_length(), 50)
-    rounded = (times - times.min()) / (np.ptp(times) or 1) * (2**middle - 1)
-    keys = (system.astype(np.int64) << middle | rounded.astype(np.int64)) << low
-    keys = np.sort(keys | np.arange(times.size))
+    keys = ((times - times.min()) / (np.ptp(times) or 1) * (2**middle - 1)).astype(np.int64)
+    keys |= np.left_shift(system, middle, dtype=np.int64)
+    keys <<= low
+    keys |= np.arange(times.size)
+    keys.sort()
     order = keys & (2**low - 1)
-    if np.all(np.diff(keys >> low)):
-        return order
-    return order[np.argsort(system[order] + 1j * times[order], kind="stable")]
+    keys >>= low
+    tied = np.flatnonzero(keys[1:] == keys[:-1])
+    rows = order[tied := np.union1d(tied, tied + 1)]
+    order[tied] = rows[np.lexsort((times[rows], system[rows]))]
+    return order

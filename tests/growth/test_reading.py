@@ -224,3 +224,9 @@ def test_names_stay_text(read):
     log = read("system,down,up|<script>,1,2|$x^$,3,4")
     assert "<script>" not in log._repr_html_()
     log.plot().figure.canvas.draw()
+
+
+def test_times_too_close_for_the_fast_sort_are_still_in_order():
+    down = np.r_[1e9, 1e-12 * np.random.default_rng(1).permutation(np.arange(1, 50))]
+    log = growth.read_log(pd.DataFrame({"system": np.arange(50) % 2, "down": down}))
+    assert log.down.tolist() == [*sorted(down[::2]), *sorted(down[1::2])]
