@@ -238,6 +238,9 @@ def split(text: bytes, delimiter: str | None, header_row: int | None, need: Sequ
     lines = list(islice(map(bytes.decode, io.BytesIO(head)), 10 * _SAMPLE_ROWS + (header_row or 0)))
     if not head.strip(b" \t\n,;"):
         raise InputError("the table is empty")
+    marks = [delimiter] if delimiter and len(delimiter) == 1 else _DELIMITERS.values()
+    if any(line.count(mark) >= MAX_COLUMNS for line in lines for mark in marks):
+        raise InputError(f"the table has more columns than the limit of {MAX_COLUMNS:,}")
     delimiter = _DELIMITERS.get(delimiter or "", delimiter) or _delimiter(lines)
     if len(delimiter) != 1 or delimiter in '"\n':
         raise InputError(f"delimiter must be one character or one of {listing(_DELIMITERS)}")
@@ -248,8 +251,6 @@ def split(text: bytes, delimiter: str | None, header_row: int | None, need: Sequ
     index = _header_index(rows, need) if header_row is None else header_row - 1
     if index >= len(rows):
         raise InputError(f"header_row is {header_row}, beyond the first {len(rows)} rows")
-    if max(map(len, rows)) > MAX_COLUMNS:
-        raise InputError(f"the table has more columns than the limit of {MAX_COLUMNS:,}")
     if text[-20:].rstrip().endswith(b"\n```"):
         text = text.rstrip()[:-3]
     start = len("".join(lines[: records[index][1]]).encode())

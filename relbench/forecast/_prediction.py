@@ -73,6 +73,19 @@ class Forecast(Result):
         )
 
 
+def _estimate(values: Array, level: float) -> Estimate:
+    tail = (1 - level) / 2
+    return Estimate(values.mean(), *np.quantile(values, [tail, 1 - tail], method="inverted_cdf"))
+
+
+def _count(values: Array, level: float) -> Estimate:
+    """Whole numbers cannot hold exactly ``level``, so trim an end if that comes nearer to it."""
+    wide = _estimate(values, level)
+    ends = [(low, high) for low in (wide.low, wide.low + 1) for high in (wide.high, wide.high - 1)]
+    gaps = [abs(np.mean((low <= values) & (values <= high)) - level) for low, high in ends]
+    return Estimate(wide, *ends[int(np.argmin(gaps))])
+
+
 def predict(
     structure: systems.Structure,
     groups: Sequence[Group],
@@ -109,12 +122,7 @@ def predict(
             "and the ranking are rough; raise runs"
         )
 
-    def estimate(values: Array) -> Estimate:
-        tail = (1 - level) / 2
-        low, high = np.quantile(values, [tail, 1 - tail], method="inverted_cdf")
-        return Estimate(values.mean(), low, high)
-
-    curve = [estimate(column) for column in downtime.T]
+    curve = [_estimate(column, level) for column in downtime.T]
     ranking = pd.DataFrame(
         {
             "downtime saved": parts[0],
@@ -126,11 +134,11 @@ def predict(
     )
     return Forecast(
         period=period,
-        failures=estimate(failures),
+        failures=_count(failures, level),
         downtime=curve[-1],
         chance_of_failure=float(np.mean(failures > 0)),
-        component_failures=estimate(part_failures),
-        component_downtime=estimate(part_downtime),
+        component_failures=_count(part_failures, level),
+        component_downtime=_estimate(part_downtime, level),
         curve=pd.DataFrame(
             [(float(point), point.low, point.high) for point in curve],
             pd.Index(futures.times, name="time"),

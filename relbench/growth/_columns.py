@@ -8,8 +8,8 @@ import numpy as np
 
 from relbench.core import _cells as cells
 from relbench.core._errors import InputError, listing
+from relbench.core._headings import words
 from relbench.core._tables import Table
-from relbench.core._words import words
 
 Column: TypeAlias = str | Literal[False] | None  # a name, no such column, or one to be detected
 

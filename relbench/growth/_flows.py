@@ -15,9 +15,9 @@ from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._cross_entropy import cross_entropy
 from relbench.core._errors import FitError, InputError, warn
+from relbench.core._headings import words
 from relbench.core._parallel import resolve_seed
 from relbench.core._tables import TableSource, load_table
-from relbench.core._words import words
 from relbench.growth._columns import unit_of
 from relbench.growth._diagnostics import Counts, History, Times
 from relbench.growth._laws import LogLinear, PowerLaw

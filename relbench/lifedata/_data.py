@@ -16,8 +16,8 @@ import pandas as pd
 from relbench.core._cells import FLAGS
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, FitError, InputError, listing, warn
+from relbench.core._headings import words
 from relbench.core._tables import Table, TableSource, load_table
-from relbench.core._words import words
 from relbench.lifedata._columns import MAYBE_COUNT, recognise, role
 from relbench.lifedata._families import Family
 from relbench.lifedata._likelihood import Likelihood

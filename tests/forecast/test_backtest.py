@@ -26,7 +26,7 @@ def test_ninety_percent_intervals_cover(plant, failures):
     coverage = np.mean(hits, axis=0)
     print(f"about {failures} failures a component: failures and downtime covered {coverage}")
     error = np.sqrt(0.9 * 0.1 / fleets)
-    assert (abs(coverage - 0.9) <= max(0.04, 3 * error)).all()
+    assert (abs(coverage - 0.9).round(9) <= max(0.04, 3 * error)).all()
 
 
 def test_gpu_cluster_after_day_250(shared_data):

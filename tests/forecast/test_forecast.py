@@ -84,7 +84,9 @@ def test_a_constant_rate_predicts_the_negative_binomial_law():
     ahead = forecast.fit(log).predict(150, runs=runs, seed=1)
     law = stats.nbinom(3.5, 100 / 250)
     assert abs(ahead.failures - law.mean()) < 4 * law.std() / runs**0.5
-    assert (ahead.failures.low, ahead.failures.high) == law.interval(0.9)
+    low, high = ahead.failures.low, ahead.failures.high
+    assert abs(law.cdf(high) - law.cdf(low - 1) - 0.9) <= law.pmf(high) / 2
+    np.testing.assert_allclose((low, high), law.interval(0.9), atol=1)
     assert ahead.availability == 1
 
 
