@@ -141,6 +141,8 @@ class Table:
 
     def _drop_empty_rows(self) -> None:
         """A row of nothing but spaces or dashes is a spacer."""
+        if self._sheet and any(dtype.kind == "i" for dtype in self._frame.dtypes):
+            return  # the parser gives whole numbers only to a column without gaps
         empty = np.arange(len(self._frame))
         columns = (column for _, column in self._frame.items())
         for column in sorted(columns, key=lambda c: c.dtype.kind not in "if"):  # cheapest first

@@ -69,6 +69,11 @@ def read_log(
     return log
 
 
+def _each(values: Array, codes: Array) -> Any:
+    """``values[codes]``, or the one value that all the systems share."""
+    return values[0] if (values == values[0]).all() else values[codes]
+
+
 class _Reader:
     """One entry a row in ``codes``, ``down``, ``up`` and ``outage``, the mask of rows in use."""
 
@@ -251,7 +256,7 @@ class _Reader:
 
     def _within(self, begin: Array, finish: Array) -> Array:
         """The rows of the outages that reach into the observation, by system and time."""
-        first, last = begin[self.codes], finish[self.codes]
+        first, last = _each(begin, self.codes), _each(finish, self.codes)
         late = self.outage & (self.down > last)
         early = self.outage & (self.down < first) & (self.up <= first)
         self.report(late, "left out, because the failure comes after the end")
@@ -282,14 +287,14 @@ class _Reader:
 
     def build(self, begin: Array, finish: Array, from_start: bool) -> OutageLog:
         rows, codes, down, up = self._merge(self._within(begin, finish))
-        last = finish[codes]
+        last = _each(finish, codes)
         is_open, up = up > last, np.minimum(up, last)
         if is_open.any():
             self.notes.append(f"still open at the end: {counted(int(is_open.sum()), 'outage')}")
         zero = begin if from_start else np.full(begin.size, begin.min() * self.axis.dated)
-        scale, shift = self.axis.scale, zero[codes]
+        scale, shift = self.axis.scale, _each(zero, codes)
         self.report(
-            rows[(down < begin[codes]) | (down == shift)],
+            rows[(down < _each(begin, codes)) | (down == shift)],
             "the system is down as its observation starts, so the failure itself is not counted",
         )
         return OutageLog(

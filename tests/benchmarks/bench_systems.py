@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -39,6 +40,16 @@ def peer(model):
     return RepairableRBD([tuple(edge) for edge in edges], parts)
 
 
+def on_threads(count):
+    """Work that needs no lock and little memory, to show what this machine's second core adds."""
+
+    def work(rng):
+        return sum(rng.weibull(1.5, 200_000).size for _ in range(5))
+
+    with ThreadPoolExecutor(count) as pool:
+        list(pool.map(work, np.random.default_rng(1).spawn(8)))
+
+
 def event_cost(size):
     """Seconds per event for a series of parallel groups of seven distinct components."""
     laws = [rb.Weibull(shape=1.5, scale=2 + index / size) for index in range(size)]
@@ -53,10 +64,9 @@ def event_cost(size):
 def rows():
     model = systems.load(CASE)
     simulate = partial(systems.simulate, model, TIMES, runs=RUNS, seed=1)
-    a2, a1, two, draw, theirs = best(
+    a2, a1, draw, theirs = best(
         simulate,
         partial(simulate, method="components"),
-        partial(simulate, workers=2),
         lambda: np.random.default_rng(1).weibull(1.5, 10_300_000),
         lambda: peer(model).availability(5.0, mc_samples=PEER_RUNS, seed=1, engine="numba"),
     )
@@ -64,7 +74,12 @@ def rows():
     yield Row("A2: histories a second over RePyability's", theirs / a2, versus(a2, theirs), 10)
     yield Row("A2: time over drawing the variates", a2 / draw, versus(a2, draw), at_most=2)
     yield Row("A1: time over drawing the variates", a1 / draw, versus(a1, draw), at_most=1)
-    yield Row("A2: speed of two threads over one", a2 / two, versus(two, a2), at_least=1.7)
+    rivals = [partial(simulate, workers=n) for n in (1, 2)] + [
+        partial(on_threads, n) for n in (1, 2)
+    ]
+    one, two, plain_one, plain_two = best(*rivals, repeat=15)
+    detail = f"{versus(two, one)}; NumPy's own draws gain {plain_one / plain_two:.2f}"
+    yield Row("A2: speed of two threads over one", one / two, detail, at_least=1.7)
     ours, theirs = best(
         lambda: systems.availability(systems.load(CASE), TIMES),
         lambda: peer(model).point_availability(TIMES),

@@ -18,7 +18,7 @@ class Row:
         if self.at_least is None:
             target, met = f"≤ {self.at_most:g}", self.ratio <= self.at_most
         else:
-            target, met = f"≥ {self.at_least:g}", self.ratio >= self.at_least
+            target, met = f"≥ {self.at_least:,.10g}", self.ratio >= self.at_least
         ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
         return f"| {self.what} | {ratio} | {target}{'' if met else ', missed'} | {self.detail} |"
 
