@@ -239,7 +239,8 @@ def split(text: bytes, delimiter: str | None, header_row: int | None, need: Sequ
     if not head.strip(b" \t\n,;"):
         raise InputError("the table is empty")
     marks = [delimiter] if delimiter and len(delimiter) == 1 else _DELIMITERS.values()
-    if any(line.count(mark) >= MAX_COLUMNS for line in lines for mark in marks):
+    long = (line for line in lines if len(line) >= MAX_COLUMNS)
+    if any(line.count(mark) >= MAX_COLUMNS for line in long for mark in marks):
         raise InputError(f"the table has more columns than the limit of {MAX_COLUMNS:,}")
     delimiter = _DELIMITERS.get(delimiter or "", delimiter) or _delimiter(lines)
     if len(delimiter) != 1 or delimiter in '"\n':

@@ -178,7 +178,7 @@ class History(Evidence):
 
     def _course(self, law: "Flow") -> Check:
         # Of a very long log, evenly spread spells suffice to show any departure that matters.
-        step = int(self.spells.complete.sum()) // 50_000 | 1
+        step = int(self.spells.complete.sum()) // 20_000 | 1
         part = History(Spells(*(values[::step] for values in self.spells)))
         (low, high), (_, start, stop, complete) = part._totals(law), part.spells
         times = np.sort(stop[complete])

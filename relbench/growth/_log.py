@@ -220,11 +220,15 @@ def require_log(log: object) -> OutageLog:
 def by_system_and_time(system: Array, times: Array) -> Array:
     """The sorting order, several times as fast as ``lexsort`` gives it.
 
-    System, rounded time and position are packed into one integer, since values sort faster than
-    positions do. Only the few that rounding has tied are then sorted exactly.
+    Most logs are kept by system or by time, and need little or no sorting. Otherwise system,
+    rounded time and position are packed into one integer, since values sort faster than positions
+    do. Only the few that rounding has tied are then sorted exactly.
     """
-    if times.size < 2:
+    rising = times[1:] >= times[:-1]
+    if np.all((system[1:] > system[:-1]) | ((system[1:] == system[:-1]) & rising)):
         return np.arange(times.size)
+    if rising.all() and system.max() < 2**16:  # NumPy sorts short integers by radix
+        return np.argsort(system.astype(np.uint16), kind="stable")
     low = times.size.bit_length()
     middle = min(63 - low - int(system.max()).bit_length(), 50)
     keys = ((times - times.min()) / (np.ptp(times) or 1) * (2**middle - 1)).astype(np.int64)

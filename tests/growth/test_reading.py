@@ -230,3 +230,15 @@ def test_times_too_close_for_the_fast_sort_are_still_in_order():
     down = np.r_[1e9, 1e-12 * np.random.default_rng(1).permutation(np.arange(1, 50))]
     log = growth.read_log(pd.DataFrame({"system": np.arange(50) % 2, "down": down}))
     assert log.down.tolist() == [*sorted(down[::2]), *sorted(down[1::2])]
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 3), st.integers(1, 40)), min_size=1, max_size=30),
+    st.sampled_from([["system", "down"], ["down"], ["system"], []]),
+)
+def test_the_order_of_the_rows_does_not_matter(rows, order):
+    frame = pd.DataFrame(rows, columns=["system", "down"]).drop_duplicates()
+    log = growth.read_log(frame.sort_values(order), end=50)
+    found = list(zip(log.system.tolist(), log.down.tolist(), strict=True))
+    assert found == sorted(found)
+    assert sorted((int(log.systems[j]), time) for j, time in found) == sorted(set(rows))
