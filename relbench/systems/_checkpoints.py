@@ -17,6 +17,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from relbench.core._checks import Array
@@ -221,9 +222,9 @@ def _distinct(columns: Array) -> tuple[Array, Array]:
     keys, size = np.zeros(columns.shape[1], dtype=np.int64), 1
     for row in columns:
         if size * (radix := int(row.max(initial=0)) + 1) >= 2**63:
-            keys, size = np.unique(keys, return_inverse=True)[1], keys.size
+            keys, size = pd.factorize(keys)[0], keys.size
         keys, size = keys * radix + row, size * radix
-    distinct, target = np.unique(keys, return_inverse=True)
+    target, distinct = pd.factorize(keys)  # hashing beats the sort of np.unique
     first = np.empty(distinct.size, dtype=np.intp)
     first[target] = np.arange(target.size)
     return first, target
