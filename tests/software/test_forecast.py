@@ -1,4 +1,6 @@
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pytest
@@ -137,3 +139,19 @@ def test_bootstrap_is_reproducible_and_near_the_profile(grouped):
 def test_bad_options(bad):
     with pytest.raises(rb.InputError, match=next(iter(bad))):
         software.fit(TIMES, "musa", method="least_squares").forecast(**bad)
+
+
+@pytest.mark.filterwarnings("ignore::relbench.AccuracyWarning", "ignore::relbench.DataWarning")
+def test_predictions_on_musas_series(musa):
+    """The figures of docs/validation.md: real projects stray further than the models allow."""
+    outcomes = Counter()
+    for series, share in product(musa().values(), (0.5, 0.7, 0.9)):
+        past = series.between(0, share * series.end)
+        later = series.total - past.total
+        try:
+            ahead = software.compare(past).best.forecast(horizon=series.end - past.end).failures
+        except rb.FitError:
+            outcomes["refused"] += 1
+        else:
+            outcomes["more" if later > ahead.high else "fewer" if later < ahead.low else "in"] += 1
+    assert outcomes == {"in": 37, "more": 6, "fewer": 4, "refused": 1}
