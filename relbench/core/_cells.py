@@ -46,6 +46,15 @@ def fold(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
+def lookalike(names: Iterable[str]) -> tuple[int, str] | None:
+    """The place of the first name that may be a slip for an earlier one, and a sentence on it."""
+    first: dict[str, str] = {}
+    for place, name in enumerate(names):
+        if (other := first.setdefault(fold(name).rstrip("."), name)) != name:
+            return place, f"{name!r} resembles {other!r}, but counts as another name"
+    return None
+
+
 def _tidy(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
 

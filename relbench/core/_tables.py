@@ -266,6 +266,19 @@ class Table:
         codes, names = self.labels(column, blank=blank)
         return names[codes]
 
+    def names(self, *columns: str) -> tuple[Array, Array]:
+        """Like ``labels``, with a row of codes for each of the columns, which share their names.
+
+        A slip of typing would split one name in two, so it is pointed out.
+        """
+        codes, names = pd.factorize(np.column_stack(list(map(self.text, columns))).ravel())
+        codes = codes.reshape(-1, len(columns)).T.copy()
+        if slip := cells.lookalike(names):
+            found = codes == slip[0]
+            place = int(found.any(axis=1).argmax())
+            warn(str(self.error(found[place], columns[place], slip[1])), DataWarning)
+        return codes, names
+
     def _parsed_numbers(self, column: str) -> Array | None:
         """The parser's own numbers, where they cannot be a misreading."""
         values = self._values(column)

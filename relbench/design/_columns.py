@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from relbench.core import _checks as check
-from relbench.core._cells import fold
 from relbench.core._checks import Array
-from relbench.core._errors import DataWarning, InputError, warn
+from relbench.core._errors import InputError
 from relbench.core._tables import Table
 
 
@@ -39,18 +38,6 @@ class Columns:
 
     def require(self, table: Table, role: str) -> str:
         return self.find(table, role) or table.column(role)
-
-
-def groups(table: Table, column: str) -> tuple[Array, Array]:
-    """Each row's group, and their names. A slip of typing would split one, so it is pointed out."""
-    codes, names = table.labels(column)
-    seen: dict[str, int] = {}
-    for code, name in enumerate(names):
-        if (first := seen.setdefault(fold(name), code)) != code:
-            message = f"{name!r} resembles {names[first]!r}, but counts as another name"
-            warn(str(table.error(codes == code, column, message)), DataWarning)
-            break
-    return codes, names
 
 
 def first_repeat(table: Table, column: str, message: str, *keys: Array) -> None:

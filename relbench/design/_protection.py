@@ -21,7 +21,7 @@ from relbench.core._errors import InputError
 from relbench.core._plotting import axes, plain
 from relbench.core._results import Result
 from relbench.core._tables import TableSource, load_table
-from relbench.design._columns import Columns, common_value, first_repeat, groups
+from relbench.design._columns import Columns, common_value, first_repeat
 from relbench.design._sifting import ROUNDING, Designs, Sieve, fold, in_whole_numbers
 
 if TYPE_CHECKING:
@@ -187,10 +187,10 @@ def read_measures(
     cost = table.numbers(column := names.require(table, "cost"))
     table.require(cost >= 0, column, "a cost must not be negative")
     cost, scale = in_whole_numbers(cost)
-    kinds, threat = groups(table, names.require(table, "threat"))
+    (kinds,), threat = table.names(names.require(table, "threat"))
     threat = threat[kinds]
     if column := names.find(table, "object"):
-        owner, objects = groups(table, column)
+        (owner,), objects = table.names(column)
         keys = pd.MultiIndex.from_arrays([objects[owner], threat])
     else:
         owner, objects, keys = np.zeros(len(table), int), np.array(["object"]), pd.Index(threat)

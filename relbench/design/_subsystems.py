@@ -20,7 +20,7 @@ from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._tables import Table, TableSource, load_table
-from relbench.design._columns import Columns, common_value, first_repeat, groups
+from relbench.design._columns import Columns, common_value, first_repeat
 from relbench.design._sifting import in_whole_numbers, undominated, within
 
 MAX_UNITS = 1000
@@ -192,7 +192,7 @@ def read_catalogue(
         values = table.numbers(name)
         table.require(values >= 0, name, "the amount must not be negative")
         amounts[:, k], scales[k] = in_whole_numbers(values)
-    codes, labels = groups(table, names.require(table, "subsystem"))
+    (codes,), labels = table.names(names.require(table, "subsystem"))
     if column := names.find(table, "choice"):
         choices = table.text(column)
         first_repeat(table, column, "the subsystem lists this choice twice", codes, choices)

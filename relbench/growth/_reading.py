@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from relbench.core import _checks as check
+from relbench.core._cells import lookalike
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, suggest, warn
 from relbench.core._tables import Table, TableSource, load_table
@@ -86,7 +87,8 @@ class _Reader:
         if "system" in columns:
             self.codes, names = table.labels(columns["system"])
             self.names = names.tolist()
-            self._mention_lookalikes()
+            if slip := lookalike(self.names):
+                self.report(self.codes == slip[0], slip[1])
         self.up = self.down = axis.column(columns["down"])
         self.repair = columns.get("up") or columns.get("duration")
         self.outage = ~np.isnan(self.down)
@@ -122,15 +124,6 @@ class _Reader:
         numbers = self.table.rows[rows if rows.dtype == bool else np.sort(rows)].tolist()
         if numbers:
             self.warnings.append(f"row{'s' * (len(numbers) > 1)} {listing(numbers)}: {what}")
-
-    def _mention_lookalikes(self) -> None:
-        folded = [" ".join(name.casefold().split()) for name in self.names]
-        if len(set(folded)) < len(folded):
-            alike = np.array(self.names, object)[pd.Index(folded).duplicated(keep=False)]
-            self.warnings.append(
-                f"{listing(sorted(alike, key=str.casefold))} are taken as different systems, "
-                "though some differ only in case or spacing"
-            )
 
     def _mention_footer(self, idle: Array) -> None:
         """A line of text below the table looks like a system that never failed."""

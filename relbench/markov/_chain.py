@@ -274,7 +274,8 @@ def read_chain(
     """
     data = load_table(table, need=[source or "from", target or "to", rate or "rate"], **reading)
     columns = detect(data, source, SOURCE), detect(data, target, TARGET)
-    sources, targets = map(data.text, columns)
+    codes, states = data.names(*columns)
+    sources, targets = states[codes]
     data.require(sources != targets, columns[1], "a transition must lead to another state")
     column = detect(data, rate, _RATE)
     rates = _read_rates(data, column, _values(parameters))
@@ -284,10 +285,6 @@ def read_chain(
     if (again := pd.Series(rows).duplicated().to_numpy()).any():
         message = "the same transition stands in an earlier row; their rates are added"
         warn(str(data.error(again, None, message)), DataWarning)
-    spellings = pd.Series(pd.unique(np.concatenate([sources, targets])))
-    if (alike := spellings.str.casefold().duplicated(keep=False)).any():
-        message = f"{listing(spellings[alike])} differ only in case, and count as different states"
-        warn(f"{data.name}: {message}", DataWarning)
     if time_unit is None:
         per = re.search(r"(?:(?<![a-z])per[ _]|/ ?)([^\W\d_]+)\W*$", column, re.IGNORECASE)
         time_unit = re.sub(f"(?i)^({_UNITS})$", r"\1s", per[1]) if per else ""

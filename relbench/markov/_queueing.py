@@ -275,14 +275,13 @@ def _read(routing: Any, stay: Any, groups: Any, reading: dict[str, Any]) -> _Rou
 
 def _from_table(source: Any, reading: dict[str, Any]) -> pd.DataFrame:
     table = load_table(source, need=["from", "to", "probability"], **reading)
-    ends = [table.text(detect(table, None, aliases)) for aliases in (SOURCE, TARGET)]
+    ends = [detect(table, None, aliases) for aliases in (SOURCE, TARGET)]
     column = detect(table, None, ("probability", "share", "prob", "p"))
     shares = table.numbers(column, percent=True)
     table.require((shares >= 0) & (shares <= 1), column, "a probability must be from 0 to 1")
-    codes, nodes = pd.factorize(np.column_stack(ends).ravel())
+    (rows, columns), nodes = table.names(*ends)
     with located(table.name):
         n = check.count("the number of nodes", nodes.size, most=MAX_NODES)
-    rows, columns = codes.reshape(-1, 2).T
     table.require(~pd.Index(rows * n + columns).duplicated(), None, "this route is listed twice")
     sums = np.bincount(rows, shares, n)
     if (bad := np.flatnonzero(abs(sums - 1) > 1e-9)).size:

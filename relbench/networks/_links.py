@@ -12,7 +12,6 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from relbench.core import _checks as check
-from relbench.core._cells import fold
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, suggest, warn
 from relbench.core._tables import Table, TableSource, load_table
@@ -190,17 +189,16 @@ def _from_table(
     first, second = named or found or _guess_ends(table)
     if first == second:
         raise InputError(f"{table.name}: both ends are the column {first!r}")
-    codes, nodes = pd.factorize(np.column_stack([table.text(first), table.text(second)]).ravel())
+    (tail, head), nodes = table.names(first, second)
     doubtful = not named and (not found or len(first) == 1)
     if doubtful and ({first, second} & set(nodes) or (first + second).isdecimal()):
         raise InputError(
             f"{table.name}: the first row looks like a link; put column names above it, "
             "such as 'from' and 'to', or confirm these with the option ends"
         )
-    _notice_lookalikes(table, nodes)
     if directed is None:
         directed = any(known[pair] == (first, second) for pair in _DIRECTED_ENDS)
-    return Links(nodes.tolist(), codes[::2], codes[1::2], table, directed, (first, second))
+    return Links(nodes.tolist(), tail, head, table, directed, (first, second))
 
 
 def _guess_ends(table: Table) -> list[str]:
@@ -218,14 +216,6 @@ def _guess_ends(table: Table) -> list[str]:
         f"{table.name}: which two of the columns {listing(table.columns)} hold the ends of a "
         "link? Name them 'from' and 'to', or set the option ends"
     )
-
-
-def _notice_lookalikes(table: Table, nodes: Array) -> None:
-    first: dict[str, str] = {}
-    for node in nodes:
-        if (other := first.setdefault(fold(node).rstrip("."), node)) != node:
-            warn(f"{table.name}: {other!r} and {node!r} count as different nodes", DataWarning)
-            return
 
 
 def _notice_mirrored(links: Links) -> None:

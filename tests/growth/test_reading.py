@@ -94,7 +94,7 @@ def test_a_frame_may_have_its_systems_in_the_index_or_its_columns_numbered():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("system,down,up|Pump A,1,2|pump  a,3,4", "differ only in case or spacing"),
+        ("system,down,up|Pump A,1,2|pump  a,3,4", "row 3: 'pump  a' resembles 'Pump A'"),
         ("system,down,up|a,1,2||Exported by the planner", "row 4: taken as a system"),
     ],
 )

@@ -62,8 +62,10 @@ def test_names_stay_as_typed_and_doubts_are_told(read):
     assert chain.states == ("007", "NA") and chain.generator[0, 1] == 6.25
     with pytest.warns(rb.DataWarning, match="row 3.*added"):
         assert read("from,to,rate\na,b,1\na,b,1\n").generator[0, 1] == 2
-    with pytest.warns(rb.DataWarning, match="differ only in case"):
+    with pytest.warns(rb.DataWarning, match="row 3, column 'to': 'up' resembles 'Up'"):
         read("from,to,rate\nUp,down,1\ndown,up,1\n")
+    with pytest.warns(rb.DataWarning, match="row 3, column 'from': 'down.' resembles 'down'"):
+        read("from,to,rate\nup,down,1\ndown.,up,1\n")
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_direction(write):
 
 
 def test_names_that_look_alike_are_noticed(write):
-    with pytest.warns(rb.DataWarning, match="'Hub' and 'hub' count as different"):
+    with pytest.warns(rb.DataWarning, match="'hub' resembles 'Hub'"):
         assert len(networks.read_edges(write("from,to\nHub,x\nx,hub\n"))) == 3
 
 
