@@ -1,6 +1,7 @@
 """Showing things so that they read well, verify under nbval, and are saved by a run."""
 
 import inspect
+import io
 import os
 import re
 import tempfile
@@ -14,9 +15,10 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import pandas as pd
 from IPython import get_ipython
-from IPython.display import display
+from IPython.display import Image, display
 from IPython.utils.capture import capture_output
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from relbench.core._errors import AccuracyWarning, DataWarning
@@ -108,10 +110,19 @@ def explore(view: Callable[..., Any], **controls: Any) -> None:
         return
 
     def draw(**values: Any) -> None:
-        if (outcome := view(**values)) is not None:
+        if isinstance(outcome := view(**values), Axes | Figure):
+            display(Image(_png(outcome.figure)))
+        elif outcome is not None:
             show(outcome)
 
     display(ipywidgets.VBox([*panel.values(), ipywidgets.interactive_output(draw, panel)]))
+
+
+def _png(figure: Any) -> bytes:
+    """Draw and close a figure. IPython's own route draws it twice, which a slider would feel."""
+    FigureCanvasAgg(figure).print_png(image := io.BytesIO())
+    plt.close(figure)
+    return image.getvalue()
 
 
 def _ends(widget: Any) -> tuple[Any, ...]:
