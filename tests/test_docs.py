@@ -24,3 +24,25 @@ def test_examples(page, tmp_path, monkeypatch):
     test = doctest.DocTestParser().get_doctest("\n".join(examples), {}, page.name, None, 0)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
     assert runner.run(test).failed == 0
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("notebooks/papers/*.ipynb")), ids=lambda p: p.stem
+)
+def test_the_readme_has_each_ledgers_tally(path):
+    """nbval holds the stored tally to the code, and this holds the README to the stored tally."""
+    tally = re.search(r'"Ledger: (.*?)\\n"', path.read_text(encoding="utf-8"))[1]
+    counts = {verdict: count for count, verdict in re.findall(r"(\d+) ([a-z ]+)", tally)}
+    verdicts = ("reproduced", "erratum", "not reproduced", "no data")
+    row = re.search(rf"^\| \[{path.stem}\].*", PAGES[0].read_text(encoding="utf-8"), re.M)[0]
+    assert row.endswith(" | ".join(counts.get(verdict, "0") for verdict in verdicts) + " |")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
