@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from relbench.core._checks import Array
+from relbench.core._errors import listing
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—", "#n/a"})
 # Excel saves TRUE and FALSE in its own language.
@@ -49,10 +50,16 @@ def fold(name: object) -> str:
 def lookalike(names: Iterable[str]) -> tuple[int, str] | None:
     """The place of the first name that may be a slip for an earlier one, and a sentence on it."""
     first: dict[str, str] = {}
-    for place, name in enumerate(names):
-        if (other := first.setdefault(fold(name).rstrip("."), name)) != name:
-            return place, f"{name!r} resembles {other!r}, but counts as another name"
-    return None
+    slips = [
+        (place, name, other)
+        for place, name in enumerate(names)
+        if (other := first.setdefault(fold(name).rstrip("."), name)) != name
+    ]
+    if not slips:
+        return None
+    (place, name, other), *rest = slips
+    more = f"; check {listing(slip[1] for slip in rest)} too" if rest else ""
+    return place, f"{name!r} resembles {other!r}, but counts as another name{more}"
 
 
 def _tidy(text: str) -> str:

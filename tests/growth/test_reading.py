@@ -103,6 +103,11 @@ def test_doubtful_systems_are_reported(read, text, message):
         assert read(text).fleet_size == 2
 
 
+def test_every_lookalike_is_named(read):
+    with pytest.warns(rb.DataWarning, match="'A' resembles 'a'.*check 'b.' too"):
+        assert read("system,down,up|a,1,2|A,3,4|b,1,2|b.,3,4").fleet_size == 4
+
+
 def test_without_a_start_time_zero_is_the_first_failure():
     down = pd.to_datetime(["2025-01-01", "2025-01-03"])
     frame = pd.DataFrame({"down": down, "up": down + pd.Timedelta(hours=12)})
