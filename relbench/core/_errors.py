@@ -12,6 +12,10 @@ from contextlib import contextmanager
 class InputError(ValueError):
     """The input is malformed, inconsistent, or beyond a stated limit."""
 
+    def _at(self, place: object) -> InputError:
+        """This error with a place in front. A subclass that carries more overrides it."""
+        return InputError(f"{place}: {self}")
+
 
 class FitError(RuntimeError):
     """No trustworthy estimate exists for these data."""
@@ -50,8 +54,8 @@ def suggest(word: object, choices: Iterable[object]) -> str:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put a file name or key in front of any InputError raised inside."""
+    """Put a file name or key in front of any InputError raised inside. Choices are kept."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise error._at(place) from None

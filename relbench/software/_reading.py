@@ -15,9 +15,9 @@ import pandas as pd
 
 from relbench.core import _checks as check
 from relbench.core._checks import Array
-from relbench.core._errors import DataWarning, InputError, listing, warn
+from relbench.core._errors import DataWarning, InputError, listing, located, warn
 from relbench.core._tables.grid import name_rows
-from relbench.core._tables.questions import Choice, in_file
+from relbench.core._tables.questions import Choice
 from relbench.core._tables.resolver import Column, open_table, says_none
 from relbench.core._tables.selection import select_rows
 from relbench.core._tables.table import Fault, Table, TableSource
@@ -249,7 +249,7 @@ def _count_by_time(
     times = times - offset
     end = None if end is None else end - offset
 
-    with in_file(table.name):
+    with located(table.name):
         if counts is None:
             series = FailureSeries.from_times(times, end=end, time_unit=time_unit)
         else:

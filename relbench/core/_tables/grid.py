@@ -13,13 +13,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from relbench.core._checks import Array
-from relbench.core._errors import DataWarning, InputError, listing, suggest, warn
+from relbench.core._errors import DataWarning, InputError, listing, located, suggest, warn
 from relbench.core._tables import cells, sheets
 from relbench.core._tables.cells import as_text
 from relbench.core._tables.content import Content
 from relbench.core._tables.options import Options
 from relbench.core._tables.provenance import Provenance, announce
-from relbench.core._tables.questions import Choice, Question, in_file, spell
+from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.workbooks import Cell, Worksheet
 
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale?|totaal):?", re.IGNORECASE)
@@ -60,7 +60,7 @@ class Grid:
         else:
             header = source.header
             decimal = "." if worksheet else options.decimal or self._decimal_hint or "."
-            with in_file(name):
+            with located(name):
                 self._frame = source.parse(na_values=[""], decimal=decimal)
             self.rows = np.arange(len(self._frame)) + source.first_row
 

@@ -39,7 +39,12 @@ _GERMAN = {
     "minutes": "minuten",
     "hours": "betriebsstunden stunden stunde",
     "days": "tage",
-    "cycles": "zyklen",
+    "weeks": "wochen",
+    "months": "monate",
+    "seconds": "sekunden",
+    "cycles": "zyklen lastwechsel",
+    "uom": "masseinheit mengeneinheit zeiteinheit",
+    "unit": "einheit",
 }
 _ENGLISH = {stem: word for word, stems in _GERMAN.items() for stem in stems.split()}
 _STEM = re.compile("|".join(sorted(_ENGLISH, key=len, reverse=True)))
@@ -54,11 +59,12 @@ _UNIT_WORDS = {
     "days": "day d",
     "weeks": "week",
     "years": "year yr yrs",
-    "kilohours": "",
+    "kilohours": "kilohour kh khr khrs khours",
+    "kilocycles": "kilocycle kcycles kcyc",
     "months": "month",
     "cycles": "cycle",
     "miles": "mile",
-    "km": "",
+    "km": "kms kilometre kilometres kilometer kilometers",
 }
 UNITS = {word: unit for unit, short in _UNIT_WORDS.items() for word in (unit, *short.split())}
 

@@ -28,6 +28,7 @@ class Options:
     dayfirst: bool | None = None
     yearfirst: bool | None = None
     timezone: str | None = None
+    unit_column: str | None = None  # "" if no column gives the rows' units
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
@@ -47,6 +48,9 @@ class Options:
             options[name] = FLAGS[check.choice(name, str(options[name]).lower(), FLAGS)]
         if options.get("dayfirst") and options.get("yearfirst"):
             raise InputError("set either dayfirst or yearfirst, not both")
+        if "unit_column" in options:
+            name = str(options["unit_column"])
+            options["unit_column"] = "" if name.strip().lower() in ("false", "none") else name
         if "timezone" in options:
             _check_timezone(options["timezone"])
         return cls(**options)

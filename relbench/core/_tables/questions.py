@@ -11,11 +11,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from relbench.core._errors import InputError
+from relbench.core._errors import InputError, located
 
 Style: TypeAlias = Literal["python", "command", "notebook"]
 
 _MOST_CHOICES = 12
+
+in_file = located
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,9 @@ class Question(InputError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.problem, self.choices)
+
+    def _at(self, place: object) -> Question:
+        return Question(f"{place}: {self.problem}", self.choices)
 
 
 @dataclass(frozen=True)
@@ -142,17 +147,6 @@ def _needs_json(text: str) -> bool:
 def _json(value: Any) -> str:
     # The command line takes an apostrophe for a quotation mark.
     return json.dumps(value, ensure_ascii=False).replace("'", r"\u0027")
-
-
-@contextmanager
-def in_file(name: str) -> Iterator[None]:
-    """Put a file's name in front of any InputError raised inside, and keep a question's choices."""
-    try:
-        yield
-    except Question as question:
-        raise Question(f"{name}: {question.problem}", question.choices) from None
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def arguments_beside(keyword: str) -> list[str]:

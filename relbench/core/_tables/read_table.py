@@ -40,6 +40,8 @@ def read_table(source: TableSource, *, keep_case: bool = False, **reading: Any) 
         - ``dayfirst``: whether 03/04/2025 is in April.
         - ``yearfirst``: whether 25/01/13 is in 2025.
         - ``timezone``: the zone of local times, such as "Europe/Berlin".
+        - ``unit_column``: the column that gives each row's unit of time, or False for none. The
+          topics' readers convert by it; this function leaves all numbers as they are.
 
     Returns
     -------

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from relbench.core._checks import Array
-from relbench.core._errors import DataWarning, InputError, warn
+from relbench.core._errors import DataWarning, InputError, located, warn
 from relbench.core._files import PathLike, read_bytes
 from relbench.core._tables import cells, dates, formats, sheets
 from relbench.core._tables.cells import as_text
@@ -25,7 +25,7 @@ from relbench.core._tables.encodings import to_utf8
 from relbench.core._tables.grid import Grid
 from relbench.core._tables.headings import words
 from relbench.core._tables.options import Options
-from relbench.core._tables.questions import Choice, in_file
+from relbench.core._tables.questions import Choice
 from relbench.core._tables.units import unit_of
 from relbench.core._tables.workbooks import Cell, Workbook
 
@@ -266,7 +266,7 @@ def load_table(source: TableSource, *, need: Sequence[str | None] = (), **readin
 
     raw = read_bytes(source, sheets.MAX_BYTES)
     name = Path(source).name
-    with in_file(name):
+    with located(name):
         formats.require_table_format(raw, name)
         if formats.is_zip(raw):
             book = Workbook(raw, name)
@@ -296,7 +296,7 @@ def open_workbook(source: TableSource) -> Workbook | None:
     name = Path(source).name
     if not formats.is_zip(raw) or formats.other_format(raw, name):
         return None
-    with in_file(name):
+    with located(name):
         return Workbook(raw, name)
 
 

@@ -17,12 +17,19 @@ SECONDS = {
     "years": 31_557_600,
     "milliseconds": 0.001,
 }
-_MULTIPLES = {"thousand": 1e3, "million": 1e6, "mio": 1e6, "billion": 1e9}
+_MULTIPLES = {"thousand": 1e3, "million": 1e6, "mio": 1e6, "billion": 1e9, "k": 1e3, "tsd": 1e3}
 _PER = re.compile(
     r"(?:(?<![a-z])(?:per|pro|je)(?![a-z])|/)\s*"
-    r"(?:10\^(?P<power>\d+)|(?P<number>\d[\d,]*(?:e\+?\d+)?)|(?P<word>thousand|million|billion|mio))?"
+    r"(?:10\^(?P<power>\d+)|(?P<number>\d[\d,]*(?:e\+?\d+)?)|(?P<word>thousand|million|billion|mio|k\b))?"
     r"\.?\s*(?P<unit>[^\W\d_]+)"
 )
+_MULTIPLE = re.compile(
+    r"(?<![\w.,^-])(?P<times>[x×*] ?)?"
+    r"(?:(?:10\^|10\*\*|1?e\+?)(?P<power>\d\d?)|(?P<number>10{2,}|10*(?:[,.' ]000)+)(?:'?s\b)?"
+    r"|['’]?(?P<zeros>000)(?:'?s\b)?|(?P<word>thousand|million|billion|mio|tsd|k(?= \w))s?\b)"
+    r"(?!\d)\.?(?: of\b)? ?(?P<unit>[^\W\d_]+)?"
+)
+_MEGAHOURS = re.compile(r"[(\[]M ?(?:h|hrs?|hours)[)\]]")
 _NEGATIVE_POWER = re.compile(r"(?:10\^|1?e)-0?(\d+)")
 
 
@@ -35,14 +42,15 @@ class RateUnit(NamedTuple):
 
 def unit_of(heading: str) -> str:
     """The unit of time or usage that a heading names, such as "hours"; or else ""."""
+    if _MEGAHOURS.search(heading):
+        return "hours"
     parts = sorted(words(heading), key=lambda word: word != "s")  # "hour(s)" are no seconds
     return next(filter(None, map(UNITS.get, reversed(parts))), "")
 
 
 def rate_unit_of(heading: str) -> RateUnit:
     """The unit of a rate, as in "1/h", "per million hours" or "FIT". It is "" if none is named."""
-    raised = re.sub(r"(?=[⁻⁰¹²³⁴-⁹])(?<![⁻⁰¹²³⁴-⁹])", "^", heading)
-    text = unicodedata.normalize("NFKC", raised).casefold().replace("_", " ").replace("−", "-")
+    text = _plain(heading)
     found = set(words(heading))
     if found & {"fit", "fits"}:
         return RateUnit("hours", 1e-9)
@@ -63,13 +71,46 @@ def rate_unit_of(heading: str) -> RateUnit:
         factor /= float(per["number"].replace(",", ""))
     elif per["word"]:
         factor /= _MULTIPLES[per["word"]]
-    return RateUnit((UNITS | {"a": "years", "y": "years"}).get(per["unit"], per["unit"]), factor)
+    unit = (UNITS | {"a": "years", "y": "years"}).get(per["unit"], per["unit"])
+    if unit in ("kilohours", "kilocycles"):
+        return RateUnit(unit.removeprefix("kilo"), factor / 1000)
+    return RateUnit(unit, factor)
 
 
 def multiple_in(heading: str) -> float:
-    """The 1000 of "MTBF (1000 h)". A unit of time is written as it is after "per" in a rate."""
-    _, _, unit = heading.replace("[", "(").partition("(")
-    named = words(unit)
-    if not named or named[-1] not in UNITS:  # as in "(2024 data)" or "(24 h service)"
-        return 1.0
-    return 1 / rate_unit_of(f"per {unit.lstrip('x× ')}").factor
+    """The 1000 of "MTBF (1000 h)", "MTBF x10³ h" or "Life (thousands of cycles)".
+
+    It is 1 for "MTBF (khrs)", whose unit is kilohours.
+    """
+    if _MEGAHOURS.search(heading):
+        return 1e6
+    text = _plain(heading)
+    for match in _MULTIPLE.finditer(text):
+        named = words(match["unit"] or "")
+        # Without a unit after it, a number may be anything, as in "(2000 data)" or "Line 100".
+        if not (named[0] in UNITS if named else match["times"] or match["word"] or match["zeros"]):
+            continue
+        if re.search(r"\b(at|after|per|to|within|over)\W*$|/\s*$", text[: match.start()]):
+            continue
+        if match["power"]:
+            return 10.0 ** int(match["power"])
+        if match["word"]:
+            return _MULTIPLES[match["word"]]
+        return float(re.sub(r"\D", "", match["number"] or f"1{match['zeros']}"))
+    return 1.0
+
+
+def unit_label(heading: str) -> str:
+    """The unit of a column's numbers as they stand, such as "hours" or "thousand hours"."""
+    multiple = multiple_in(heading)
+    unit = unit_of(heading)
+    if multiple == 1 or not unit:
+        return unit
+    names = {1e3: "thousand", 1e6: "million", 1e9: "billion"}
+    return f"{names.get(multiple, f'× {multiple:,.0f}')} {unit}"
+
+
+def _plain(heading: str) -> str:
+    """A heading in lower case, with a raised power written as in 10^6."""
+    raised = re.sub(r"(?=[⁻⁰¹²³⁴-⁹])(?<![⁻⁰¹²³⁴-⁹])", "^", heading)
+    return unicodedata.normalize("NFKC", raised).casefold().replace("_", " ").replace("−", "-")

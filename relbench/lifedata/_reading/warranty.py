@@ -17,11 +17,11 @@ import pandas as pd
 
 from relbench.core import _checks as check
 from relbench.core._checks import Array
-from relbench.core._errors import DataWarning, InputError, listing, warn
+from relbench.core._errors import DataWarning, InputError, listing, located, warn
 from relbench.core._tables import cells
 from relbench.core._tables.content import Content
 from relbench.core._tables.headings import words
-from relbench.core._tables.questions import Choice, Question, in_file
+from relbench.core._tables.questions import Choice, Question
 from relbench.core._tables.resolver import Role, resolve
 from relbench.core._tables.table import Table, load_table
 from relbench.core._tables.units import unit_of
@@ -221,7 +221,7 @@ def _periods(table: Table, texts: list[str]) -> list[Period | None]:
 
     dates = pd.DataFrame({"period": [_without_prefix(texts[index]) for index in dated]})
     told = table.options
-    with in_file(table.name):
+    with located(table.name):
         days = load_table(dates, dayfirst=told.dayfirst, yearfirst=told.yearfirst).timestamps(
             "period"
         )
