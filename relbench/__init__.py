@@ -11,8 +11,8 @@ from relbench.core._lazy import lazy_names
 if TYPE_CHECKING:
     from relbench.core._cross_entropy import cross_entropy
     from relbench.core._errors import AccuracyWarning, DataWarning, FitError, InputError
+    from relbench.core._laws.base import Distribution
     from relbench.core._laws.distributions import (
-        Distribution,
         Exponential,
         Fixed,
         Gamma,
@@ -45,7 +45,8 @@ __all__ = [
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "core._laws.distributions": "Distribution Exponential Fixed Gamma Lognormal Normal Weibull",
+        "core._laws.base": "Distribution",
+        "core._laws.distributions": "Exponential Fixed Gamma Lognormal Normal Weibull",
         "core._errors": "AccuracyWarning DataWarning FitError InputError",
         "core._cross_entropy": "cross_entropy",
         "core._tables.read_table": "read_table",

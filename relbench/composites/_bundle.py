@@ -26,7 +26,8 @@ from relbench.core import _checks as check
 from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, warn
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.core._parallel import resolve_seed
 from relbench.core._results import Result
 

@@ -25,7 +25,8 @@ from scipy import special
 from relbench.composites._specimen import Specimen
 from relbench.core._checks import Array
 from relbench.core._errors import FitError, InputError, listing
-from relbench.core._laws.distributions import Distribution, Lognormal, Weibull
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Lognormal, Weibull
 from relbench.core._results import Estimate, estimates_frame
 
 # The range of each working parameter. All but z are logarithms, or for defects a logit.

@@ -36,7 +36,7 @@ from relbench.composites._volume import Volume, VolumeChain
 from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, warn
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 
 Programme = Sequence[tuple[float, float]]
 HYPOTHESES = ("minmax", "maxmin", "poisson")

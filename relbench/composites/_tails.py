@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 
 
 class Tails(NamedTuple):

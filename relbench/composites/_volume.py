@@ -28,7 +28,7 @@ from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._laws.adapters import as_distribution
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 
 MOST_STATES = 1200
 MOST_FIBRES = 1_000_000

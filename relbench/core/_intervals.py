@@ -30,12 +30,12 @@ def non_negative_mean(
 ) -> Estimate:
     """The mean of a non-negative outcome, from its sum and its sum of squares.
 
-    The bounds are those of a gamma law with the sum's mean and variance, the upper one after
+    The bounds are those of a gamma variable with the sum's mean and variance, the upper one after
     adding one more typical non-zero outcome (the construction of Fay and Feuer). They follow
     the skew of a few rare events, and tend to the normal interval when there are many. Where
     nothing was seen, the typical outcome is taken as 1. For outcomes of continuous size, pass
     the number of non-zero ones as ``seen``: a few say little about the typical size, so it is
-    enlarged by the variance ratio of Student's law to the normal.
+    enlarged by the variance ratio of Student's distribution to the normal.
     """
     if runs < 2:
         return Estimate(total, 0.0, math.inf)

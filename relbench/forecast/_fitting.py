@@ -14,7 +14,7 @@ import pandas as pd
 from relbench import growth, systems
 from relbench.core import _checks as check
 from relbench.core._errors import DataWarning, InputError, listing, warn
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.core._old_spellings import keep_old_spellings
 from relbench.core._parallel import MonteCarlo, resolve_seed
 from relbench.core._results import Result

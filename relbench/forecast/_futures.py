@@ -19,7 +19,7 @@ from relbench import systems
 from relbench.core._checks import Array
 from relbench.core._compiling import njit
 from relbench.core._errors import FitError
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.core._parallel import Chunk
 from relbench.forecast._model.drift import BLOCKS
 from relbench.forecast._model.posterior import Posterior

@@ -11,7 +11,8 @@ import pandas as pd
 from relbench import systems
 from relbench.core._checks import Array
 from relbench.core._errors import listing, located
-from relbench.core._laws.distributions import Distribution, Exponential, Fixed, Weibull
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Fixed, Weibull
 from relbench.core._results import format_value
 from relbench.forecast._model.ageing import CONSTANT, Candidates
 from relbench.forecast._model.drift import Drift

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, draw_into
+from relbench.core._laws.base import Distribution, draw_into
 
 
 @dataclass(frozen=True)

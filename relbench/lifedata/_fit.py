@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from relbench.core import _checks as check
 from relbench.core._errors import InputError, listing, warn
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.core._results import Estimate, Result
 from relbench.core._tables.provenance import Provenance
 from relbench.core._tables.resolver import Column

@@ -9,7 +9,7 @@ import numpy as np
 
 from relbench.core._checks import Array
 from relbench.core._errors import FitError, InputError, listing
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.core._results import Estimate
 from relbench.lifedata._data import Lives
 from relbench.lifedata._distributions import FieldLife

@@ -21,7 +21,7 @@ from scipy import special
 from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import FitError, InputError, suggest, warn
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.core._results import Estimate, Result
 from relbench.core._tables.provenance import Provenance
 from relbench.core._tables.resolver import Column

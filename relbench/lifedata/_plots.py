@@ -10,7 +10,7 @@ import numpy as np
 from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, suggest
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.core._results import format_value
 from relbench.lifedata._data import Lives
 from relbench.lifedata._model import Fitted, ends_of

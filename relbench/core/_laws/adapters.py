@@ -11,61 +11,64 @@ from numpy.typing import ArrayLike
 
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, warn
-from relbench.core._laws.distributions import Distribution, Fixed, draw_into
+from relbench.core._laws.base import Distribution, draw_into
+from relbench.core._laws.distributions import Fixed
 
 
 @dataclass(frozen=True, repr=False)
-class ScipyLaw(Distribution):
+class ScipyDistribution(Distribution):
     """A frozen continuous distribution of ``scipy.stats``."""
 
-    law: Any
+    frozen: Any
 
     def __repr__(self) -> str:
-        arguments = [*map(str, self.law.args), *(f"{k}={v}" for k, v in self.law.kwds.items())]
-        return f"scipy.stats.{self.law.dist.name}({', '.join(arguments)})"
+        arguments = [str(value) for value in self.frozen.args]
+        arguments += [f"{name}={value}" for name, value in self.frozen.kwds.items()]
+        return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
 
     @cached_property
     def mean(self) -> float:
-        return float(self.law.mean())
+        return float(self.frozen.mean())
 
     @cached_property
     def sd(self) -> float:
-        return float(self.law.std())
+        return float(self.frozen.std())
 
     def cdf(self, t: ArrayLike) -> Array:
-        return self.law.cdf(t)
+        return self.frozen.cdf(t)
 
     def sf(self, t: ArrayLike) -> Array:
-        return self.law.sf(t)
+        return self.frozen.sf(t)
 
     def pdf(self, t: ArrayLike) -> Array:
-        return self.law.pdf(t)
+        return self.frozen.pdf(t)
 
     def ppf(self, p: ArrayLike) -> Array:
-        return self.law.ppf(p)
+        return self.frozen.ppf(p)
 
     def isf(self, p: ArrayLike) -> Array:
-        return self.law.isf(p)
+        return self.frozen.isf(p)
 
     def _log_sf(self, t: Array) -> Array:
-        return self.law.logsf(t)
+        return self.frozen.logsf(t)
 
     def _log_pdf(self, t: Array) -> Array:
-        return self.law.logpdf(t)
+        return self.frozen.logpdf(t)
 
     def _fill(self, rng: np.random.Generator, out: Array) -> None:
-        out[:] = self.law.rvs(size=out.size, random_state=rng)
+        out[:] = self.frozen.rvs(size=out.size, random_state=rng)
 
 
 @dataclass(frozen=True)
 class Truncated(Distribution):
     """A distribution conditioned on being positive."""
 
-    law: Distribution
+    whole: Distribution
 
     @cached_property
     def _lost(self) -> float:
-        return float(self.law.cdf(0.0))
+        """The probability that the whole distribution has below zero."""
+        return float(self.whole.cdf(0.0))
 
     def _moment(self, power: int, centre: float) -> float:
         from scipy.integrate import quad
@@ -74,37 +77,37 @@ class Truncated(Distribution):
 
     @cached_property
     def mean(self) -> float:
-        return self.law.mean if self._lost < 1e-15 else self._moment(1, 0.0)
+        return self.whole.mean if self._lost < 1e-15 else self._moment(1, 0.0)
 
     @cached_property
     def sd(self) -> float:
-        return self.law.sd if self._lost < 1e-15 else self._moment(2, self.mean) ** 0.5
+        return self.whole.sd if self._lost < 1e-15 else self._moment(2, self.mean) ** 0.5
 
     def cdf(self, t: ArrayLike) -> Array:
-        return np.maximum(self.law.cdf(t) - self._lost, 0.0) / (1 - self._lost)
+        return np.maximum(self.whole.cdf(t) - self._lost, 0.0) / (1 - self._lost)
 
     def sf(self, t: ArrayLike) -> Array:
-        return np.minimum(self.law.sf(t) / (1 - self._lost), 1.0)
+        return np.minimum(self.whole.sf(t) / (1 - self._lost), 1.0)
 
     def pdf(self, t: ArrayLike) -> Array:
-        return self.law.pdf(t) * (np.asarray(t) >= 0) / (1 - self._lost)
+        return self.whole.pdf(t) * (np.asarray(t) >= 0) / (1 - self._lost)
 
     def ppf(self, p: ArrayLike) -> Array:
-        return np.maximum(self.law.ppf(self._lost + np.asarray(p) * (1 - self._lost)), 0.0)
+        return np.maximum(self.whole.ppf(self._lost + np.asarray(p) * (1 - self._lost)), 0.0)
 
     def isf(self, p: ArrayLike) -> Array:
-        return np.maximum(self.law.isf(np.asarray(p) * (1 - self._lost)), 0.0)
+        return np.maximum(self.whole.isf(np.asarray(p) * (1 - self._lost)), 0.0)
 
     def hazard(self, t: ArrayLike) -> Array:
-        return np.where(np.asarray(t) >= 0, self.law.hazard(t), 0.0)
+        return np.where(np.asarray(t) >= 0, self.whole.hazard(t), 0.0)
 
     def _log_sf(self, t: Array) -> Array:
-        return self.law.cumulative_hazard(0.0) - self.law.cumulative_hazard(np.maximum(t, 0.0))
+        return self.whole.cumulative_hazard(0.0) - self.whole.cumulative_hazard(np.maximum(t, 0.0))
 
     def _fill(self, rng: np.random.Generator, out: Array) -> None:
-        draw_into(self.law, rng, out)
+        draw_into(self.whole, rng, out)
         while (negative := np.flatnonzero(out < 0)).size:
-            out[negative] = self.law.sample(negative.size, seed=rng)
+            out[negative] = self.whole.sample(negative.size, seed=rng)
 
 
 def as_distribution(name: str, distribution: Any) -> Distribution:
@@ -117,8 +120,8 @@ def as_distribution(name: str, distribution: Any) -> Distribution:
             f"or a frozen continuous one of scipy.stats, not {distribution!r:.80}"
         )
     if np.ndim(median := distribution.median()) or not np.isfinite(median):
-        raise InputError(f"{name}: {ScipyLaw(distribution)} has invalid parameters")
-    return ScipyLaw(distribution)
+        raise InputError(f"{name}: {ScipyDistribution(distribution)} has invalid parameters")
+    return ScipyDistribution(distribution)
 
 
 def check_duration(name: str, distribution: Any) -> Distribution:
@@ -134,8 +137,6 @@ def check_duration(name: str, distribution: Any) -> Distribution:
 
 def duration(distribution: Distribution) -> Distribution:
     """A distribution as solvers use it: cut off at zero, if it reaches below."""
-    return (
-        distribution
-        if isinstance(distribution, Fixed) or distribution.cdf(0.0) == 0
-        else Truncated(distribution)
-    )
+    if isinstance(distribution, Fixed) or distribution.cdf(0.0) == 0:
+        return distribution
+    return Truncated(distribution)

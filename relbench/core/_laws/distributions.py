@@ -1,19 +1,14 @@
-"""Distributions of lives and repair times.
+"""The six families of distributions that have names in model files.
 
-Each gives its distribution function F, the survival function 1 - F without cancellation, the
-density, the hazard, their inverses, and fast random variates. A frozen continuous distribution of
-``scipy.stats`` is accepted wherever one of these is.
+A frozen continuous distribution of ``scipy.stats`` is accepted wherever one of these is.
 """
 
 from __future__ import annotations
 
-import dataclasses
-import inspect
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,209 +16,8 @@ from scipy import special
 
 from relbench.core import _checks as check
 from relbench.core._checks import Array
-from relbench.core._errors import InputError, suggest
-
-
-class Distribution(ABC):
-    """The distribution of a duration T, such as a life or a repair time.
-
-    Every distribution has a ``mean`` and a standard deviation ``sd``.
-    """
-
-    if TYPE_CHECKING:
-
-        @property
-        def mean(self) -> float: ...
-        @property
-        def sd(self) -> float: ...
-
-    @abstractmethod
-    def cdf(self, t: ArrayLike) -> Array:
-        """The distribution function, P(T <= t).
-
-        Parameters
-        ----------
-        t : array_like
-            Times.
-
-        Returns
-        -------
-        numpy.ndarray
-            The chance of having ended by each time.
-        """
-
-    @abstractmethod
-    def sf(self, t: ArrayLike) -> Array:
-        """The survival function, P(T > t). Unlike ``1 - cdf``, it keeps its digits in the tail.
-
-        Parameters
-        ----------
-        t : array_like
-            Times.
-
-        Returns
-        -------
-        numpy.ndarray
-            The chance of lasting beyond each time.
-        """
-
-    @abstractmethod
-    def pdf(self, t: ArrayLike) -> Array:
-        """The probability density.
-
-        Parameters
-        ----------
-        t : array_like
-            Times.
-
-        Returns
-        -------
-        numpy.ndarray
-            The density at each time.
-        """
-
-    @abstractmethod
-    def ppf(self, p: ArrayLike) -> Array:
-        """The quantile function, the inverse of ``cdf``. ``ppf(0.1)`` is the B10 life.
-
-        Parameters
-        ----------
-        p : array_like
-            Probabilities.
-
-        Returns
-        -------
-        numpy.ndarray
-            The time at which ``cdf`` reaches each.
-        """
-
-    @abstractmethod
-    def isf(self, p: ArrayLike) -> Array:
-        """The inverse of ``sf``.
-
-        Parameters
-        ----------
-        p : array_like
-            Probabilities.
-
-        Returns
-        -------
-        numpy.ndarray
-            The time at which ``sf`` falls to each.
-        """
-
-    @abstractmethod
-    def _fill(self, rng: np.random.Generator, out: Array) -> None:
-        """Overwrite a contiguous array with variates."""
-
-    def hazard(self, t: ArrayLike) -> Array:
-        """The hazard rate h(t) = f(t) / P(T > t): how fast survivors of age t fail.
-
-        Parameters
-        ----------
-        t : array_like
-            Ages.
-
-        Returns
-        -------
-        numpy.ndarray
-            The rate at each age. It is infinite at an age that nothing survives.
-
-        Examples
-        --------
-        >>> import relbench as rb
-        >>> float(rb.Weibull(shape=2, scale=100).hazard(50))
-        0.01
-        """
-        ages = np.asarray(t, dtype=float)
-        with np.errstate(all="ignore"):
-            log_survival = self._log_sf(ages)
-            rate = np.exp(self._log_pdf(ages) - log_survival)
-        return np.where(log_survival == -np.inf, np.inf, rate)
-
-    def cumulative_hazard(self, t: ArrayLike) -> Array:
-        """The cumulative hazard H(t) = -ln P(T > t), accurate in both tails.
-
-        Under minimal repair it is the expected number of failures by age t.
-
-        Parameters
-        ----------
-        t : array_like
-            Ages.
-
-        Returns
-        -------
-        numpy.ndarray
-            H at each age.
-        """
-        ages = np.asarray(t, dtype=float)
-        with np.errstate(all="ignore"):
-            failed = self.cdf(ages)
-            return np.where(failed < 0.5, -np.log1p(-failed), -self._log_sf(ages))
-
-    def inverse_cumulative_hazard(self, h: ArrayLike) -> Array:
-        """The age at which the cumulative hazard reaches h.
-
-        Parameters
-        ----------
-        h : array_like
-            Values of the cumulative hazard.
-
-        Returns
-        -------
-        numpy.ndarray
-            The age for each value.
-        """
-        level = np.asarray(h, dtype=float)
-        # Each inverse keeps its digits in its own tail. The median lies at H = ln 2.
-        with np.errstate(all="ignore"):
-            return np.where(level < 0.7, self.ppf(-np.expm1(-level)), self.isf(np.exp(-level)))
-
-    def _log_sf(self, t: Array) -> Array:
-        """ln P(T > t). A family overrides this to reach past the underflow of ``sf``."""
-        return np.log(self.sf(t))
-
-    def _log_pdf(self, t: Array) -> Array:
-        """The logarithm of the density, likewise."""
-        return np.log(self.pdf(t))
-
-    def sample(self, size: int, *, seed: int | np.random.Generator | None = None) -> Array:
-        """Draw independent variates.
-
-        Parameters
-        ----------
-        size : int
-            How many.
-        seed : int or numpy.random.Generator, optional
-            The source of randomness. By default a fresh one.
-
-        Returns
-        -------
-        numpy.ndarray
-            The variates.
-        """
-        out = np.empty(check.count("size", size, least=0))
-        self._fill(np.random.default_rng(seed), out)
-        return out
-
-    def __str__(self) -> str:
-        return format(self)
-
-    def __format__(self, spec: str) -> str:
-        """The name with the parameters in a float's format, such as ``.3g``."""
-        if type(self) not in FAMILIES.values():
-            return repr(self)
-        values = ", ".join(f"{name}={value:{spec or 'g'}}" for name, value in vars(self).items())
-        return f"{type(self).__name__}({values})"
-
-    def _require(self, **checks: Callable[[str, Any], float]) -> None:
-        for name, clean in checks.items():
-            object.__setattr__(self, name, clean(name, getattr(self, name)))
-
-
-def draw_into(distribution: Distribution, rng: np.random.Generator, out: Array) -> None:
-    """Overwrite a contiguous array with variates, for simulators that reuse their buffers."""
-    distribution._fill(rng, out)
+from relbench.core._errors import InputError
+from relbench.core._laws.base import Distribution
 
 
 def _from_zero(t: ArrayLike) -> Array:
@@ -238,8 +32,24 @@ def _fill_exponential(rng: np.random.Generator, out: Array) -> None:
     np.negative(out, out=out)
 
 
+class _Family(Distribution):
+    """A distribution whose fields are its parameters."""
+
+    def __format__(self, spec: str) -> str:
+        """The name with the parameters in a float's format, such as ``.3g``."""
+        if type(self) not in FAMILIES.values():
+            return repr(self)
+        values = ", ".join(f"{name}={value:{spec or 'g'}}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({values})"
+
+    def _require(self, **checks: Callable[[str, Any], float]) -> None:
+        """Replace each named parameter by what its check makes of it."""
+        for name, clean in checks.items():
+            object.__setattr__(self, name, clean(name, getattr(self, name)))
+
+
 @dataclass(frozen=True, kw_only=True)
-class Weibull(Distribution):
+class Weibull(_Family):
     """The Weibull distribution: P(T > t) = exp(-(t / scale) ** shape).
 
     Parameters
@@ -314,7 +124,7 @@ class Weibull(Distribution):
 
 
 @dataclass(frozen=True, init=False)
-class Exponential(Distribution):
+class Exponential(_Family):
     """The exponential distribution, whose hazard is constant. Give the mean or the rate.
 
     Parameters
@@ -373,7 +183,7 @@ class Exponential(Distribution):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Normal(Distribution):
+class Normal(_Family):
     """The normal distribution. As a life or repair time in a system, it is truncated at zero.
 
     Parameters
@@ -419,7 +229,7 @@ class Normal(Distribution):
 
 
 @dataclass(frozen=True, kw_only=True, init=False)
-class Lognormal(Distribution):
+class Lognormal(_Family):
     """The lognormal distribution: ln T is normal.
 
     Parameters
@@ -501,7 +311,7 @@ class Lognormal(Distribution):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gamma(Distribution):
+class Gamma(_Family):
     """The gamma distribution, with mean ``shape * scale``.
 
     Parameters
@@ -565,7 +375,7 @@ class Gamma(Distribution):
 
 
 @dataclass(frozen=True)
-class Fixed(Distribution):
+class Fixed(_Family):
     """A duration that never varies. It has no density, so ``pdf`` is zero.
 
     Parameters
@@ -612,33 +422,3 @@ FAMILIES: dict[str, type[Distribution]] = {
     family.__name__.lower(): family
     for family in (Weibull, Exponential, Normal, Lognormal, Gamma, Fixed)
 }
-
-
-def from_spec(spec: Mapping[str, Any]) -> Distribution:
-    """The law of a file's table, such as ``{distribution = "weibull", shape = 2, scale = 9}``."""
-    values = dict(spec)
-    if "distribution" not in values:
-        raise InputError(f"the key 'distribution' is missing; found {', '.join(values) or 'none'}")
-    name = check.choice("distribution", str(values.pop("distribution")).lower(), FAMILIES)
-    if name == "weibull":
-        for symbol, key in (("beta", "shape"), ("eta", "scale")):
-            if symbol in values and key in values:
-                raise InputError(f"{symbol} is another name for {key}; give only one of them")
-            if symbol in values:
-                values[key] = check.positive(symbol, values.pop(symbol))
-
-    parameters = inspect.signature(FAMILIES[name]).parameters
-    for key in values:
-        if key not in parameters:
-            raise InputError(f"unknown key {key!r} for a {name} law. {suggest(key, parameters)}")
-    for key, parameter in parameters.items():
-        if key not in values and parameter.default is parameter.empty:
-            raise InputError(f"a {name} law needs the key {key!r}")
-    return FAMILIES[name](**values)
-
-
-def to_spec(law: Any) -> dict[str, Any]:
-    """The inverse of ``from_spec``."""
-    if type(law) not in FAMILIES.values():
-        raise InputError(f"a file can hold only the laws {', '.join(FAMILIES)}, not {law!r}")
-    return {"distribution": type(law).__name__.lower(), **dataclasses.asdict(law)}

@@ -22,7 +22,7 @@ from relbench.core._curves import CurveResult
 from relbench.core._errors import InputError, listing
 from relbench.core._intervals import binomial
 from relbench.core._laws.adapters import as_distribution
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.core._parallel import Chunk, MonteCarlo
 from relbench.core._plotting import axes, band, with_unit
 from relbench.design._regions.grid import (

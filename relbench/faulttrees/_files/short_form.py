@@ -10,7 +10,8 @@ import tomli_w
 
 from relbench.core import _checks as check
 from relbench.core._errors import InputError, listing, located, suggest
-from relbench.core._laws.distributions import Distribution, Exponential, Weibull
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Weibull
 from relbench.faulttrees._model.expressions import call
 from relbench.faulttrees._model.records import TIME, Curve, Expression, Group, Key, Model, Note
 from relbench.faulttrees._model.text import (

@@ -17,7 +17,8 @@ from scipy import special
 from relbench import growth
 from relbench.core._checks import Array
 from relbench.core._errors import FitError
-from relbench.core._laws.distributions import Distribution, Exponential, Fixed, Lognormal, Weibull
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Fixed, Lognormal, Weibull
 from relbench.forecast._model import pooling
 from relbench.forecast._model.drift import BLOCKS, STEADY, Drift, block_of, fit_drift
 from relbench.forecast._model.pooling import LIKENESS, Pool

@@ -18,7 +18,8 @@ from scipy import special
 from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
-from relbench.core._laws.distributions import Distribution, Exponential, Lognormal, Normal, Weibull
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Lognormal, Normal, Weibull
 
 LARGEST_EXPONENT = 300.0  # the square of exp(300) still fits in a float
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.systems._model.expression import Gate, unparse
 from relbench.systems._model.mission import Mission, Model
 from relbench.systems._model.network import Network

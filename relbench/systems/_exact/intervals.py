@@ -25,7 +25,8 @@ from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._laws.adapters import check_duration, duration
-from relbench.core._laws.distributions import Distribution, Fixed, Weibull
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed, Weibull
 from relbench.core._results import Result
 from relbench.systems._exact.numerics import lattice
 from relbench.systems._exact.numerics.accuracy import ROUNDING, Approximation, extrapolate

@@ -13,7 +13,8 @@ import numpy as np
 from relbench.core import _checks as check
 from relbench.core._errors import InputError, listing, located, suggest
 from relbench.core._laws.adapters import check_duration
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 
 Effect: TypeAlias = str | float
 Record = TypeVar("Record")

@@ -10,7 +10,8 @@ from typing import Any
 from relbench.core import _checks as check
 from relbench.core._errors import InputError
 from relbench.core._laws.adapters import check_duration, duration
-from relbench.core._laws.distributions import Distribution, Exponential, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Fixed
 from relbench.systems._model.checks import (
     Effect,
     check_effect,

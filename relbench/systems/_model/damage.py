@@ -19,14 +19,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import (
-    Distribution,
-    Exponential,
-    Fixed,
-    Gamma,
-    Lognormal,
-    Weibull,
-)
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Fixed, Gamma, Lognormal, Weibull
 
 _NO_HAZARD = 1e-300
 _KNOT_ERROR = 1e-6

@@ -16,7 +16,8 @@ import pandas as pd
 from relbench.core import _checks as check
 from relbench.core._errors import InputError, listing, located, suggest
 from relbench.core._laws.adapters import check_duration
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.core._results import Result
 from relbench.systems._model.checks import Effect, check_effect, check_flag, check_mapping, store
 from relbench.systems._model.component import (

@@ -14,7 +14,9 @@ import tomli_w
 
 from relbench.core._errors import DataWarning, InputError, located, warn
 from relbench.core._files import PathLike, atomic_write
-from relbench.core._laws.distributions import Distribution, Fixed, from_spec, to_spec
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
+from relbench.core._laws.specs import from_spec, to_spec
 from relbench.core._toml import Schema, read_toml, validate
 from relbench.systems._model.checks import check_mapping
 from relbench.systems._model.component import PLANT_KEYS, Component

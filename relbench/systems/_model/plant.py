@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from relbench.core._laws.adapters import duration
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.core._logic.circuit import Circuit, Vote
 from relbench.systems._model.checks import restoration
 from relbench.systems._model.component import restoration_of

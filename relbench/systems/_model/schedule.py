@@ -13,7 +13,7 @@ import numpy as np
 
 from relbench.core._checks import Array
 from relbench.core._laws.adapters import duration
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.systems._model.checks import Effect, restoration
 from relbench.systems._model.component import Component, restoration_of
 from relbench.systems._model.damage import family

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from relbench.core import _checks as check
 from relbench.core._errors import InputError
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.systems._model.checks import Effect, check_effect, check_names, check_time, store
 
 MAX_STOCK = 1_000_000

@@ -8,7 +8,7 @@ from collections import defaultdict
 import numpy as np
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, draw_into
+from relbench.core._laws.base import Distribution, draw_into
 from relbench.core._logic.circuit import Circuit
 from relbench.core._parallel import Chunk
 from relbench.systems._model.plant import Plant

@@ -21,7 +21,8 @@ import numpy as np
 from scipy import special
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.systems._model.plant import Plant
 from relbench.systems._model.schedule import Schedule
 from relbench.systems._model.structure import circuit_of

@@ -7,7 +7,8 @@ from collections.abc import Generator
 import numpy as np
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, Exponential, Fixed, draw_into
+from relbench.core._laws.base import Distribution, draw_into
+from relbench.core._laws.distributions import Exponential, Fixed
 from relbench.systems._model.damage import hazard_knots, is_memoryless
 from relbench.systems._simulate.kernel import state
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from relbench.core._laws.adapters import Truncated
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.systems._model.damage import is_memoryless
 from relbench.systems._model.plant import Plant
 from relbench.systems._model.schedule import Schedule

@@ -6,7 +6,8 @@ import math
 from typing import Any
 
 from relbench.core._errors import InputError
-from relbench.core._laws.distributions import Distribution, Exponential, Fixed, Lognormal, Weibull
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Fixed, Lognormal, Weibull
 from relbench.systems._model.component import Component
 from relbench.systems._model.upkeep import Costs, ProofTest, Service
 from relbench.systems._spreadsheet.cells import NEVER, Cells

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse, special
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.systems._exact.chains.rules import NONE
 from relbench.systems._exact.chains.space import Space, generator_of
 from relbench.systems._exact.numerics.quadrature import expectation_rule, knots

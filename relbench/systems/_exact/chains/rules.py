@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.systems._model.damage import is_memoryless
 from relbench.systems._model.plant import Plant
 

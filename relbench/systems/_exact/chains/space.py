@@ -17,7 +17,8 @@ from scipy import sparse
 
 from relbench.core._checks import Array
 from relbench.core._errors import listing
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.systems._exact.chains.rules import NONE, Batch, Rules, Status, Step
 from relbench.systems._exact.refusal import NoExactRouteError
 from relbench.systems._model.damage import is_memoryless

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, Exponential, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Fixed
 from relbench.systems._exact.numerics.quadrature import shortest_typical
 from relbench.systems._exact.refusal import NoExactRouteError
 from relbench.systems._model.damage import is_memoryless

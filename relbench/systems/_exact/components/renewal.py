@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.systems._exact.numerics import lattice
 from relbench.systems._exact.numerics.accuracy import Approximation
 from relbench.systems._exact.numerics.quadrature import convolve, knots

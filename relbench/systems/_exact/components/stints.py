@@ -27,7 +27,8 @@ import numpy as np
 from scipy import special
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, Exponential, Fixed, Gamma
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Exponential, Fixed, Gamma
 from relbench.systems._exact.components.lifecycle import NEVER, Lifecycle
 from relbench.systems._exact.components.renewal import Renewal
 from relbench.systems._exact.numerics import lattice

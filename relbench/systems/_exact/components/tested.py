@@ -19,7 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.systems._exact.components.lifecycle import Lifecycle
 from relbench.systems._exact.numerics.accuracy import ROUNDING, Approximation
 from relbench.systems._exact.numerics.panels import Table, just_after

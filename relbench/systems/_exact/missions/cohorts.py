@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.systems._exact.numerics.quadrature import gauss, knots
 from relbench.systems._model.damage import equivalent_age, is_memoryless
 from relbench.systems._model.mission import Stage

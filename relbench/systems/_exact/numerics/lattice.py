@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution
+from relbench.core._laws.base import Distribution
 from relbench.systems._exact.numerics.quadrature import gauss, knots
 
 MARGIN = 16  # lattice points past the horizon, for interpolation and for coarsening twice

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relbench.core._checks import Array
-from relbench.core._laws.distributions import Distribution, Fixed
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
 from relbench.systems._exact.numerics.accuracy import Approximation
 
 _TAILS = np.concatenate([10.0 ** np.arange(-15, -2), [3e-3, 0.01, 0.03, 0.07, 0.14, 0.24, 0.36]])
