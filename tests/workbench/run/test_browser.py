@@ -27,7 +27,9 @@ SETTINGS = {
 }
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 SESSION = "window.jupyterapp?.shell.currentWidget?.sessionContext"
-FIGURE = "box => [...box.querySelectorAll('.widget-output img')].map(image => image.src).join()"
+# What stands under a set of sliders: a figure or a table.
+SHOWN = "box => [...box.querySelectorAll('.widget-output :is(img, table)')].map(x => x.outerHTML)"
+VIEW = f"box => ({SHOWN})(box).join()"
 
 
 @pytest.fixture(scope="module")
@@ -135,14 +137,14 @@ def test_notebook_runs_and_its_sliders_redraw(lab, name):
     run_all(page)
     assert page.locator(".jp-OutputArea-output img").count()
     if "explore(" in notebook.text:
-        page.wait_for_selector(".widget-output img", state="attached")
+        page.wait_for_selector(".widget-output :is(img, table)", state="attached")
     if notebook.study:
         page.wait_for_selector(".relbench-form")
     for box in page.locator(".widget-vbox:has(.widget-output)").all():
         for control in box.locator(".noUi-handle, select").all():
-            before, start = box.evaluate(FIGURE), time.monotonic()
+            before, start = box.evaluate(VIEW), time.monotonic()
             move(page, control)
-            changed = f"([box, before]) => ![before, ''].includes(({FIGURE})(box))"
+            changed = f"([box, before]) => ![before, ''].includes(({VIEW})(box))"
             page.wait_for_function(changed, arg=[box.element_handle(), before], timeout=30_000)
             print(f"{name}: redrawn in {time.monotonic() - start:.2f} s")
     errors = page.locator("[data-mime-type='application/vnd.jupyter.stderr']").all_inner_texts()
