@@ -6,6 +6,7 @@ down. Averages come from adaptive quadrature on panels, whose edges hold every j
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,7 +18,6 @@ from relbench.systems._exact.numerics.panels import (
     MAX_ROUNDS,
     NUDGE,
     POINTS,
-    PanelRule,
     Panels,
     just_after,
     just_before,
@@ -146,7 +146,7 @@ class Assembly:
     def steady(self) -> Solution:
         """The measures in one unit of time, if no part changes with time."""
         reading = self._read(np.zeros(1))
-        return self._solution(self._rates(reading), np.zeros(1), 1.0, reading.instants)
+        return self._solution(self._rates(reading), 1.0, reading.instants)
 
     def _rates(self, reading: _Reading) -> _Sums:
         """The sums over a unit of time in which all stays as it is in a reading."""
@@ -163,7 +163,7 @@ class Assembly:
         if end == 0:
             sums = self._rates(self._read(np.zeros(1)))
             sums = sums._replace(failures=0 * sums.failures, spending=np.zeros(1))
-            return self._solution(sums, np.zeros(1), 1.0, instants)
+            return self._solution(sums, 1.0, instants)
 
         breaks = self.breaks(end)
         panels = Panels.between(breaks[:: 1 + breaks.size // _MAX_PANELS], end)
@@ -177,11 +177,24 @@ class Assembly:
             each.count_error[0] * sums.birnbaum[units[0], 0] / end
             for (_, units), each in zip(self.parts, last, strict=True)
         )
-        errors = np.array([misfit.down, misfit.failures + miscount])
-        return self._solution(sums, errors, end, instants)
+        return self._solution(
+            sums,
+            end,
+            instants,
+            downtime_error=float(misfit.down),
+            failures_error=float(misfit.failures + miscount),
+        )
 
-    def _solution(self, sums: _Sums, errors: Array, span: float, instants: Instants) -> Solution:
-        """The result, from sums over one panel and the errors in its downtime and its failures."""
+    def _solution(
+        self,
+        sums: _Sums,
+        span: float,
+        instants: Instants,
+        *,
+        downtime_error: float = 0.0,
+        failures_error: float = 0.0,
+    ) -> Solution:
+        """The result, from the sums over one panel of this span, and the quadrature's errors."""
         total = _Sums(*(field[..., 0] for field in sums))
         failures = self._shared_among_alike(np.maximum(total.failures, 0.0))
         down, unit_down, birnbaum, critical = (
@@ -192,8 +205,8 @@ class Assembly:
         return Solution(
             instants=instants,
             averages=Averages(down, unit_down, birnbaum, critical, failures),
-            mean_error=float(total.error + errors[0]) / span,
-            failures_error=float(errors[-1] + relative_error * failures.sum()),
+            mean_error=float(total.error + downtime_error) / span,
+            failures_error=float(failures_error + relative_error * failures.sum()),
             method=self.method,
             planned=float(total.planned) / span,
             lost_production=None if self.plant.demand is None else float(total.lost) / span,
@@ -231,13 +244,13 @@ class Assembly:
         """The sums by the finer rule, and by the rougher."""
         order = np.argsort(panels.starts)  # a chain is solved once for each stretch in a block
         by_rule: tuple[list[_Sums], list[_Sums]] = ([], [])
-        for chosen in np.array_split(order, -(-order.size * POINTS // self._block)):
+        for chosen in np.array_split(order, math.ceil(order.size * POINTS / self._block)):
             if chosen.size:
                 block = panels.take(chosen)
                 reading = self._read(block.nodes.ravel())
                 curves = self._integrands(reading)
                 for stride, found in zip((1, 2), by_rule, strict=True):
-                    found.append(self._apply_rule(reading, curves, block.widths, stride))
+                    found.append(self._apply_rule(reading, curves, block.spans, stride))
 
         def in_order(blocks: list[_Sums]) -> _Sums:
             fields = (np.concatenate(field, axis=-1) for field in zip(*blocks, strict=True))
@@ -249,7 +262,7 @@ class Assembly:
         self, reading: _Reading, curves: dict[str, Array], widths: Array, stride: int
     ) -> _Sums:
         """The sums over some panels, from every point of each or from every other."""
-        rule: PanelRule = panel_rule(POINTS // stride + stride - 1)
+        rule = panel_rule(len(range(0, POINTS, stride)))
 
         def by_point(values: Array) -> Array:
             return values.reshape(*values.shape[:-1], widths.size, POINTS)[..., ::stride]
@@ -258,12 +271,13 @@ class Assembly:
         for (part, units), each, gains in zip(
             self.parts, reading.snapshots, reading.verdict.gains, strict=True
         ):
-            flows = by_point(each.failures)
+            # The rate of each move, with the panel's own length as the unit of time.
+            sampled = by_point(each.failures)
             if part.counts:
-                flows = (flows - flows[..., :1]) @ rule.to_slopes.T
+                rates = (sampled - sampled[..., :1]) @ rule.to_slopes.T
             else:
-                flows = flows * widths[:, None]
-            failures[units, :] = part.blame @ ((flows * by_point(gains)) @ rule.weights)
+                rates = sampled * widths[:, None]
+            failures[units, :] = part.blame @ ((rates * by_point(gains)) @ rule.weights)
 
         sums = {name: by_point(curve) @ rule.weights * widths for name, curve in curves.items()}
         return _Sums(**sums, failures=failures)

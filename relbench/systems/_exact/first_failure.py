@@ -134,9 +134,8 @@ class FirstFailure:
         _refuse_planned_work(plant)
         # Resting while the system is down changes nothing before it first is.
         self.plant = replace(plant, ages_while_down=True)
-        self.chains = (
-            [b for b in _series_blocks(self.plant) if self._repair_helps(b)] if repair else []
-        )
+        blocks = _series_blocks(self.plant) if repair else []
+        self.chains = [block for block in blocks if self._repair_helps(block)]
 
         # The other blocks are solved together, with the units of the chains held up.
         chained = {member for block in self.chains for member in block.members}
@@ -250,9 +249,13 @@ class FirstFailure:
             up, down, _ = self._survival(chains, last)
             area = table.integral()
 
-            fall = np.diff(down)[0] if up[1] > 0.5 else -np.diff(up)[0]
-            tail = table.integral(end - period) * up[1] / fall if fall > 0 else math.inf
-            before, estimate = estimate, area + (tail if up[1] else 0.0)
+            # The later periods add a geometric series, whose ratio is that of the last one.
+            surviving = up[-1]
+            fall = np.diff(down)[0] if surviving > 0.5 else -np.diff(up)[0]  # keeps its digits
+            tail = table.integral(end - period) * surviving / fall if fall > 0 else math.inf
+
+            before = estimate
+            estimate = area + (tail if surviving else 0.0)
             error = abs(estimate - before) if settles else estimate - area
             if error <= 10 * ROUNDING * (before if settles else area):
                 method = f"{self.method}, with quadrature"

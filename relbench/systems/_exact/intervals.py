@@ -60,6 +60,8 @@ class ServiceInterval(Result):
         An estimate of the absolute error of ``cost_rate``.
     curve : pandas.Series
         The cost rate of the intervals around the best.
+    cautions : tuple of str
+        What to know before relying on the numbers.
     """
 
     interval: float
@@ -69,6 +71,7 @@ class ServiceInterval(Result):
     method: str
     error: float
     curve: pd.Series
+    cautions: tuple[str, ...] = ()
 
     @property
     def pays(self) -> bool:

@@ -94,7 +94,7 @@ def _averaged(part: Part) -> Part:
     """A periodic part as it is at a time chosen at random."""
     assert part.period is not None
     panels = Panels.between(part.breaks(part.period), part.period).cut().cut()
-    weights = np.outer(panels.widths, panel_rule().weights).reshape(-1, 1) / part.period
+    weights = np.outer(panels.spans, panel_rule().weights).reshape(-1, 1) / part.period
     mean = Snapshot(*(field @ weights for field in part.at(panels.nodes.ravel())))
     if part.counts:
         counts = part.at(just_after(np.array([1, 2]) * part.period)).failures

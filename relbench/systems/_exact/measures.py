@@ -14,8 +14,7 @@ from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import warn
 from relbench.core._laws.distributions import Fixed
-from relbench.core._results import ranked
-from relbench.systems._exact import long_run, transient
+from relbench.systems._exact import independent, long_run, transient
 from relbench.systems._exact.assembly import Assembly
 from relbench.systems._exact.chains.export import whole_chain
 from relbench.systems._exact.components.lifecycle import lifecycle_of
@@ -25,7 +24,7 @@ from relbench.systems._exact.missions import checkpoints, phased
 from relbench.systems._exact.numerics.accuracy import target
 from relbench.systems._exact.refusal import NoExactRouteError, refusing_as
 from relbench.systems._exact.results import Availability, Reliability, SteadyState
-from relbench.systems._exact.solution import Averages, Solution
+from relbench.systems._exact.solution import Averages, Instants, Solution
 from relbench.systems._exact.splitting import parts_from_start, simplified
 from relbench.systems._model.checks import check_flag
 from relbench.systems._model.mission import Mission, Model, require_model
@@ -96,7 +95,7 @@ def availability(model: Model, times: ArrayLike) -> Availability:
         mean_error=solution.mean_error,
         failures=float(solution.averages.failures.sum()),
         failures_error=solution.failures_error,
-        importance=_ranking(plant, solution.averages),
+        importance=_ranking(plant.names, solution.averages),
         method=solution.method,
         planned=solution.planned,
         production=1 - lost,
@@ -143,15 +142,14 @@ def steady_state(model: System) -> SteadyState:
     1.033331e-03, SIL 2
     """
     with refusing_as("steady_state"):
-        plant = simplified(_compiled(model))
-        solution = long_run.solve(plant)
+        system = _require_system(model)
+        names = system.structure.names
+        if (solution := independent.long_run(system)) is None:
+            plant = simplified(compile_system(system))
+            names = plant.names
+            solution = long_run.solve(plant)
 
-    cautions = tuple(
-        f"The tests of {unit.name!r} miss some failures, so in the long run it is failed for good. "
-        "Use systems.availability over the time between overhauls."
-        for unit in plant.units
-        if unit.test and unit.test.coverage < 1 and unit.duty_cycle
-    )[:1]
+    cautions = _of_missed_failures(system)
     for caution in cautions:
         warn(caution)
 
@@ -162,12 +160,12 @@ def steady_state(model: System) -> SteadyState:
         availability=up,
         unavailability=down,
         frequency=float(solution.averages.failures.sum()),
-        importance=_ranking(plant, solution.averages),
+        importance=_ranking(names, solution.averages),
         method=solution.method,
         error=solution.mean_error,
         planned=solution.planned,
         production=up if solution.lost_production is None else 1 - solution.lost_production,
-        cost_rate=solution.work_cost + plant.downtime_cost * down,
+        cost_rate=solution.work_cost + system.downtime_cost * down,
         cautions=cautions,
     )
 
@@ -210,15 +208,13 @@ def reliability(model: Model, times: ArrayLike, repair: bool = False) -> Reliabi
     points = check.time_points(times)
     repair = check_flag("repair", repair)
     with refusing_as("reliability"):
-        if not isinstance(model, Mission):
-            problem = FirstFailure(simplified(compile_system(model)), repair)
-            return Reliability(model, points, *problem.at(points), problem.method, repair)
+        if isinstance(model, Mission):
+            return _mission_reliability(model, points, repair)
+        if not repair and (survival := independent.survival(model, points)):
+            return Reliability(model, points, *survival, independent.SURVIVAL_METHOD, repair)
 
-        schedule = compile_mission(model)
-        if repair and (phased.is_repaired(schedule) or schedule.on_failure == "maintenance"):
-            raise NoExactRouteError("a mission's reliability with repair")
-        survival = checkpoints.solve(schedule, points)
-        return Reliability(model, points, *survival, checkpoints.METHOD, repair)
+        problem = FirstFailure(simplified(compile_system(model)), repair)
+        return Reliability(model, points, *problem.at(points), problem.method, repair)
 
 
 def mean_time_to_failure(model: System, repair: bool = True) -> MeanTime:
@@ -255,7 +251,8 @@ def mean_time_to_failure(model: System, repair: bool = True) -> MeanTime:
     150.0
     """
     with refusing_as("mean_time_to_failure"):
-        return FirstFailure(simplified(_compiled(model)), check_flag("repair", repair)).mean()
+        plant = simplified(compile_system(_require_system(model)))
+        return FirstFailure(plant, check_flag("repair", repair)).mean()
 
 
 def importance(model: System, time: float, *, repair: bool = True) -> pd.DataFrame:
@@ -294,22 +291,22 @@ def importance(model: System, time: float, *, repair: bool = True) -> pd.DataFra
     b                   0.091     0.083        0.076
     """
     with refusing_as("importance"):
-        plant = simplified(replace(_compiled(model), demand=None))  # output plays no part in it
+        system = _require_system(model)
         times = np.array([check.non_negative("time", time)])
-        if not repair:
-            plant = without_repair(plant)
+        names = system.structure.names
+        instants = None if repair else independent.unrepaired(system, times)
+        if instants is None:
+            # The plant's output plays no part in an importance.
+            plant = simplified(replace(compile_system(system), demand=None))
+            names = plant.names
+            instants = _at(plant, times, repair)
 
-        if repair and (renewals := _plain_renewals(plant, times)):
-            instants = transient.solve(diagram_of(plant.structure), renewals, times).instants
-        else:
-            instants = Assembly(plant, parts_from_start(plant, times)).at(times)
-            if instants.error[0] > target(instants.down[0]):
-                warn(f"the unavailability may be off by {instants.error[0]:.1g}. {_ADVICE}")
-
-    by_unit = (instants.unit_down, instants.birnbaum, instants.critical)
-    unit_down, birnbaum, critical = (values[:, 0] for values in by_unit)
-    at_the_time = Averages(instants.down[0], unit_down, birnbaum, critical, 0 * critical)
-    return _ranking(plant, at_the_time).drop(columns="failure share")
+    columns = {
+        "unavailability": instants.unit_down[:, 0],
+        "birnbaum": instants.birnbaum[:, 0],
+        "criticality": _shares(instants.critical[:, 0], instants.down[0]),
+    }
+    return _by_criticality(names, columns)
 
 
 def to_chain(model: System) -> markov.Chain:
@@ -345,13 +342,37 @@ def to_chain(model: System) -> markov.Chain:
     ('a in repair; b queued', 'b in repair; a queued')
     """
     with refusing_as("to_chain"):
-        return whole_chain(_compiled(model), model.time_unit)
+        return whole_chain(compile_system(_require_system(model)), model.time_unit)
 
 
-def _compiled(model: Model) -> Plant:
+def _require_system(model: Model) -> System:
     if isinstance(system := require_model(model), Mission):
         raise NoExactRouteError("a mission")
-    return compile_system(system)
+    return system
+
+
+def _of_missed_failures(system: System) -> tuple[str, ...]:
+    """A caution about the first component whose tests leave some failures for ever."""
+    for name, component in system.components.items():
+        if component.test and component.test.coverage < 1 and component.duty_cycle:
+            return (
+                f"The tests of {name!r} miss some failures, so in the long run it is failed for "
+                "good. Use systems.availability over the time between overhauls.",
+            )
+    return ()
+
+
+def _at(plant: Plant, times: Array, repair: bool) -> Instants:
+    """The plant at one time, with no averages over the period before it."""
+    if not repair:
+        plant = without_repair(plant)
+    elif renewals := _plain_renewals(plant, times):
+        return transient.solve(diagram_of(plant.structure), renewals, times).instants
+
+    instants = Assembly(plant, parts_from_start(plant, times)).at(times)
+    if instants.error[0] > target(instants.down[0]):
+        warn(f"the unavailability may be off by {instants.error[0]:.1g}. {_ADVICE}")
+    return instants
 
 
 def _solve(plant: Plant, times: Array) -> tuple[Solution, tuple[str, ...]]:
@@ -406,12 +427,35 @@ def _mission_availability(mission: Mission, times: Array) -> Availability:
     )
 
 
-def _ranking(plant: Plant, averages: Averages) -> pd.DataFrame:
+def _mission_reliability(mission: Mission, times: Array, repair: bool) -> Reliability:
+    schedule = compile_mission(mission)
+    if repair and (phased.is_repaired(schedule) or schedule.on_failure == "maintenance"):
+        raise NoExactRouteError("a mission's reliability with repair")
+    survival = checkpoints.solve(schedule, times)
+    return Reliability(mission, times, *survival, checkpoints.METHOD, repair)
+
+
+def _ranking(names: tuple[str, ...], averages: Averages) -> pd.DataFrame:
     columns = {
         "unavailability": averages.unit_down,
         "birnbaum": averages.birnbaum,
-        "criticality": averages.critical / (float(averages.down) or math.nan),
-        "failure share": averages.failures / (averages.failures.sum() or math.nan),
+        "criticality": _shares(averages.critical, averages.down),
+        "failure share": _shares(averages.failures, averages.failures.sum()),
     }
-    table = pd.DataFrame(columns, index=pd.Index(plant.names, name="component"))
-    return ranked(table, "criticality")
+    return _by_criticality(names, columns)
+
+
+def _shares(parts: Array, whole: Array) -> Array:
+    """The parts as shares of the whole, which are undefined if it is zero."""
+    return parts / (float(whole) or math.nan)
+
+
+def _by_criticality(names: tuple[str, ...], columns: dict[str, Array]) -> pd.DataFrame:
+    """A table of the components, the most critical first.
+
+    It is sorted before it is built, since sorting a table takes longer than solving a small system.
+    """
+    # Rounding keeps equal components in their written order on every processor.
+    order = np.argsort(-columns["criticality"].astype(np.float32), kind="stable")
+    index = pd.Index([names[unit] for unit in order], name="component")
+    return pd.DataFrame(np.column_stack([*columns.values()])[order], index, list(columns))

@@ -149,6 +149,8 @@ class Reliability(ReliabilityCurve):
         The route that gave the numbers.
     repair : bool
         Whether components are repaired while the system works.
+    cautions : tuple of str
+        What to know before relying on the numbers.
     """
 
     model: Model
@@ -158,6 +160,7 @@ class Reliability(ReliabilityCurve):
     error: Array
     method: str = "decision diagram"
     repair: bool = False
+    cautions: tuple[str, ...] = ()
 
     @property
     def time_unit(self) -> str:

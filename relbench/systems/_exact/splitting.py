@@ -46,7 +46,7 @@ def simplified(plant: Plant) -> Plant:
     def is_just_a_vote(group: Group) -> bool:
         # The roles of hot members matter only to what counts their running.
         roles_matter = plant.demand is not None or any(
-            plant.units[m].service for m in group.members
+            plant.units[member].service for member in group.members
         )
         return group.dormancy == 1 and not group.start_failure and not roles_matter
 
@@ -75,15 +75,18 @@ def linked_sets(plant: Plant, more: Iterable[Sequence[int]] = ()) -> list[Member
     count = len(plant.units)
     if not plant.ages_while_down:
         return [tuple(range(count))]
+
     records: list[Team | Stock | Group | Shock] = [*plant.crews, *plant.stocks, *plant.groups]
     records += plant.shocks
-    links = [(each[0], unit) for each in (*(r.members for r in records), *more) for unit in each]
+    together = [*(record.members for record in records), *more]
+    links = [(members[0], unit) for members in together for unit in members]
     if not links:
         return [(unit,) for unit in range(count)]
 
     graph = sparse.coo_array((np.ones(len(links)), np.transpose(links)), shape=(count, count))
+    _, labels = csgraph.connected_components(graph, directed=False)
     sets: dict[int, list[int]] = {}
-    for unit, label in enumerate(csgraph.connected_components(graph, directed=False)[1].tolist()):
+    for unit, label in enumerate(labels.tolist()):
         sets.setdefault(label, []).append(unit)
     return [tuple(members) for members in sets.values()]
 

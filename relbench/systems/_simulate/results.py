@@ -46,6 +46,8 @@ class Simulation(AvailabilityCurve):
         The confidence level of all intervals.
     method : str
         ``"events"`` or ``"components"``.
+    cautions : tuple of str
+        What to keep in mind when reading the result.
     """
 
     model: Model
@@ -58,6 +60,7 @@ class Simulation(AvailabilityCurve):
     seed: int
     level: float
     method: str
+    cautions: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def standard_error(self) -> Array:
@@ -144,7 +147,6 @@ class EventSimulation(Simulation):
     downtime: pd.DataFrame = field(default_factory=pd.DataFrame)
     crews: pd.DataFrame = field(default_factory=pd.DataFrame)
     spares: pd.DataFrame = field(default_factory=pd.DataFrame)
-    cautions: tuple[str, ...] = ()
 
     @property
     def mean(self) -> Estimate:

@@ -219,7 +219,8 @@ class Rules:
         failed = batch.status[rows, units] == Status.UNSEEN_IN_TEST
         self._discover(batch, rows[failed], units[failed])
 
-        rows, units = rows[~failed], units[~failed]
+        rows = rows[~failed]
+        units = units[~failed]
         batch.status[rows, units] = Status.RUNNING
         for group, members in self.groups:
             running = (batch.status[np.ix_(rows, members)] == Status.RUNNING).sum(axis=1)

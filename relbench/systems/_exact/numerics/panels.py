@@ -67,7 +67,7 @@ def ladder(shortest: float, longest: float) -> Array:
 
 
 class Panels(NamedTuple):
-    """Stretches of time."""
+    """Stretches of time. Each is sampled just inside its edges, where a curve may jump."""
 
     starts: Array
     ends: Array
@@ -84,6 +84,11 @@ class Panels(NamedTuple):
         return self.ends - self.starts
 
     @property
+    def spans(self) -> Array:
+        """The lengths from edge to edge, which leave no gap between neighbours."""
+        return self.ends / (1 - NUDGE) - self.starts / (1 + NUDGE)
+
+    @property
     def nodes(self) -> Array:
         """By panel, the times at which a curve is sampled."""
         return self.starts[:, None] + np.outer(self.widths, panel_rule().nodes)
@@ -98,7 +103,9 @@ class Panels(NamedTuple):
     def cut(self) -> Panels:
         """Each panel in two. The first is cut near time 0, where curves may be singular."""
         middles = self.starts + self.widths / np.where(self.starts == 0, 16, 2)
-        return Panels(np.append(self.starts, middles), np.append(middles, self.ends))
+        starts = np.append(self.starts, just_after(middles))
+        ends = np.append(just_before(middles), self.ends)
+        return Panels(starts, ends)
 
 
 class Table:
@@ -144,4 +151,4 @@ class Table:
         """The area under the function from ``start``, which must be a break, to the end."""
         means = chebyshev.chebval(1.0, chebyshev.chebint(self._coefficients, lbnd=-1)) / 2
         later = self._panels.starts >= start
-        return float(means[later] @ self._panels.widths[later])
+        return float(means[later] @ self._panels.spans[later])

@@ -1,0 +1,121 @@
+"""The direct route for a plain block diagram, whose components share nothing and get no upkeep.
+
+Each component is then one chance of being up, and the structure's decision diagram does the rest.
+Cutting such a system into parts would give the same numbers, but would take several times as long
+as solving it, which matters to a design search that calls in a loop. Each function here gives None
+for a system that needs the general route.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from relbench.core._checks import Array
+from relbench.core._laws.adapters import duration
+from relbench.core._laws.base import Distribution
+from relbench.core._laws.distributions import Fixed
+from relbench.systems._exact.components import closed_forms
+from relbench.systems._exact.components.lifecycle import mean_of, remaining
+from relbench.systems._exact.parts import Part
+from relbench.systems._exact.solution import Averages, Instants, Solution, Survival
+from relbench.systems._model.component import Component, restoration_of
+from relbench.systems._model.structure import diagram_of
+from relbench.systems._model.system import System
+
+SURVIVAL_METHOD = "decision diagram"
+
+
+def survival(system: System, times: Array) -> Survival | None:
+    """The reliability at these times, if nothing is repaired."""
+    if (components := _unlinked_components(system)) is None:
+        return None
+    up, down, _ = diagram_of(system.structure).evaluate(*_chances_of_lasting(components, times))
+    return Survival(up, down, np.zeros(times.size))
+
+
+def unrepaired(system: System, times: Array) -> Instants | None:
+    """The system and the importance of its components at these times, if nothing is repaired."""
+    if (components := _unlinked_components(system)) is None:
+        return None
+    return _instants(system, *_chances_of_lasting(components, times))
+
+
+def long_run(system: System) -> Solution | None:
+    """The long-run measures, from each component's mean life and mean repair."""
+    components = _unlinked_components(system)
+    if components is None or system.demand is not None or not system.ages_while_down:
+        return None
+
+    means = []
+    for component in components:
+        if (cycle := _mean_cycle(component, system)) is None:
+            return None
+        means.append(cycle)
+    uptime, downtime = np.transpose(means)
+    length = uptime + downtime
+
+    instants = _instants(system, (uptime / length)[:, None], (downtime / length)[:, None])
+    birnbaum = instants.birnbaum[:, 0]
+    averages = Averages(
+        down=instants.down[0],
+        unit_down=instants.unit_down[:, 0],
+        birnbaum=birnbaum,
+        critical=instants.critical[:, 0],
+        failures=birnbaum / length,
+    )
+    return Solution(
+        instants=instants,
+        averages=averages,
+        mean_error=float(instants.error[0]),
+        failures_error=Part.relative_error * float(averages.failures.sum()),
+        method=f"{closed_forms.METHOD} and decision diagram",
+    )
+
+
+def _unlinked_components(system: System) -> list[Component] | None:
+    """The components in the diagram's order, if they share nothing, start up and get no upkeep."""
+    if system.crews or system.spares or system.standby or system.common_causes or system.shutdowns:
+        return None
+    components = [system.components[name] for name in system.structure.names]
+    for component in components:
+        if component.service or component.test or component.down_for is not None:
+            return None
+    return components
+
+
+def _chances_of_lasting(components: list[Component], times: Array) -> tuple[Array, Array]:
+    """By component and time, the chances that its first life goes on, and that it has ended."""
+    up = np.empty((len(components), times.size))
+    down = np.empty_like(up)
+    first_row: dict[Distribution, int] = {}
+    for row, component in enumerate(components):
+        life = remaining(duration(component.failure), component.age, component.duty_cycle)
+        twin = first_row.setdefault(life, row)
+        if twin == row:
+            up[row] = life.sf(times)
+            down[row] = life.cdf(times)
+        else:
+            up[row] = up[twin]
+            down[row] = down[twin]
+    return up, down
+
+
+def _mean_cycle(component: Component, system: System) -> tuple[float, float] | None:
+    """A component's mean uptime and downtime, if they are all that its long run depends on."""
+    if component.repair is None or component.costs or not component.duty_cycle:
+        return None
+    if restoration_of(component, system.repair_effect) < 1:
+        return None
+    if isinstance(component.failure, Fixed) and isinstance(component.repair, Fixed):
+        return None  # it never loses its timing, so it may stay in step with another
+
+    uptime = mean_of(duration(component.failure)) / component.duty_cycle
+    downtime = mean_of(duration(component.repair))
+    return (uptime, downtime) if math.isfinite(uptime + downtime) else None
+
+
+def _instants(system: System, unit_up: Array, unit_down: Array) -> Instants:
+    up, down, birnbaum = diagram_of(system.structure).evaluate(unit_up, unit_down, True)
+    return Instants(up, down, Part.relative_error * down, unit_down, birnbaum, birnbaum * unit_down)
