@@ -112,6 +112,7 @@ class Component:
     ) -> None:
         if failure is None and mtbf is None:
             raise InputError("the key 'failure' is missing; give its distribution, or mtbf")
+
         store(
             self,
             failure=_given_or_exponential("failure", failure, "mtbf", mtbf),
@@ -129,6 +130,7 @@ class Component:
             capacity=None if capacity is None else check.non_negative("capacity", capacity),
             costs=None if costs is None else check_record("costs", costs, Costs),
         )
+
         self._check_start()
         self._check_every_key_acts()
 

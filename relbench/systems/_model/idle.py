@@ -1,13 +1,20 @@
-"""Keys that model format 1 allows, although they have no effect on the model that holds them.
+"""Keys that have no effect on the model that holds them.
 
-A format 1 file with such a key opens with a warning, and a format 2 file is refused. In Python
-they are allowed, so that ``dataclasses.replace`` can switch one setting at a time.
+An *idle* key has nothing to act on. A format 1 file with one opens with a warning, and a format 2
+file is refused. A key about wear does act on an exponential life, and the answer is right, but it
+is the same as without the key. That gets a warning in any file. In Python both are allowed, so
+that ``dataclasses.replace`` can switch one setting at a time.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 
+from relbench.core._errors import listing
+from relbench.core._laws.distributions import Fixed
+from relbench.systems._model.component import Component, restoration_of
+from relbench.systems._model.damage import is_memoryless
 from relbench.systems._model.mission import Maintenance, Mission, Model
 from relbench.systems._model.system import System
 
@@ -15,6 +22,39 @@ from relbench.systems._model.system import System
 def idle_keys(model: Model) -> list[str]:
     """A sentence for each key that has no effect."""
     return list(_of_mission(model) if isinstance(model, Mission) else _of_system(model))
+
+
+def keys_without_wear(model: Model) -> list[str]:
+    """A sentence for each key about wear that is given to components which do not wear."""
+    if isinstance(model, Mission):
+        return []
+
+    names_by_key: dict[str, list[str]] = defaultdict(list)
+    for name, part in model.components.items():
+        if is_memoryless(part.failure):
+            for key in _keys_about_wear(model, name, part):
+                names_by_key[key].append(name)
+    return [
+        f"{key} changes nothing for {listing(names)}, since an exponential life does not wear. "
+        "For wear, give a Weibull life with a shape above 1"
+        for key, names in names_by_key.items()
+    ]
+
+
+def _keys_about_wear(system: System, name: str, part: Component) -> Iterator[str]:
+    """The component's keys that could matter only by making a failure more or less likely."""
+    service = part.service
+    if service is None or service.policy != "age":  # else they decide when a service is due
+        if part.age:
+            yield "age"
+        if part.repair and part.repair_effect is not None and restoration_of(part, "perfect") < 1:
+            yield "repair_effect"
+
+    if service and service.duration == Fixed(0) and not (part.costs and part.costs.service):
+        # Even a service that takes no time hands a member's duty to the next.
+        takes_turns = any(name in group.members for group in system.standby.values())
+        if not takes_turns:
+            yield "service"
 
 
 def _of_system(system: System) -> Iterator[str]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from pathlib import Path
 from typing import Any
 
 import tomli_w
@@ -21,7 +22,7 @@ from relbench.core._toml import Schema, read_toml, validate
 from relbench.systems._model.checks import check_mapping
 from relbench.systems._model.component import PLANT_KEYS, Component
 from relbench.systems._model.expression import unparse
-from relbench.systems._model.idle import idle_keys
+from relbench.systems._model.idle import idle_keys, keys_without_wear
 from relbench.systems._model.mission import (
     Maintenance,
     Mission,
@@ -143,7 +144,8 @@ def load(path: PathLike, **options: Any) -> Model:
     Warns
     -----
     DataWarning
-        For a key of a format 1 file that has no effect, and for a column that is not understood.
+        For a key of a format 1 file that has no effect, for a key about wear on an exponential
+        life, and for a column that is not understood.
 
     Examples
     --------
@@ -153,10 +155,18 @@ def load(path: PathLike, **options: Any) -> Model:
     7
     """
     if str(path).lower().endswith(SUFFIXES):
-        return read_plant(path, **options)
-    if options:
+        model: Model = read_plant(path, **options)
+    elif options:
         raise InputError(f"{path}: {next(iter(options))} is for spreadsheets, not for model files")
+    else:
+        model = _read_file(path)
 
+    for sentence in (*idle_keys(model), *keys_without_wear(model)):
+        warn(f"{Path(path).name}: {sentence}", DataWarning)
+    return model
+
+
+def _read_file(path: PathLike) -> Model:
     data = read_toml(path, newest=FORMAT)
     with located(path):
         hinted = data.keys() & {"phase", "on_failure", "maintenance"} and "components" not in data
@@ -164,10 +174,8 @@ def load(path: PathLike, **options: Any) -> Model:
 
         if data["format"] == 1 and (key := next(_format_2_keys(data), None)):
             raise InputError(f"{key} is a key of format 2; start the file with format = 2")
-        for sentence in idle_keys(model):
-            if data["format"] > 1:
-                raise InputError(sentence)
-            warn(f"{path}: {sentence}", DataWarning)
+        if data["format"] > 1 and (idle := idle_keys(model)):
+            raise InputError(idle[0])
     return model
 
 
@@ -221,16 +229,19 @@ def _read_system(data: Table) -> System:
 
 
 def _read_mission(data: Table) -> Mission:
+    # Validation would call a plant's keys unknown, so they are looked for first.
     _refuse_plant_keys(data)
-    for number, keys in enumerate(data["phases"] if type(data.get("phases")) is list else (), 1):
-        with located(f"phases[{number}]"):
-            _refuse_plant_keys(keys)
+    if isinstance(data.get("phases"), list):
+        for number, keys in enumerate(data["phases"], 1):
+            with located(f"phases[{number}]"):
+                _refuse_plant_keys(keys)
     table = validate(_MissionFile, data)
 
     phases = []
     for number, (phase, keys) in enumerate(zip(table.phases, data["phases"], strict=True), 1):
         name = f"phase {number}" if phase.name is None else phase.name
         with located(f"phases[{number}]"):
+            _refuse_upkeep(keys["components"])
             parts = _built(Component, keys["components"])
             phases.append(Phase(name, phase.duration, _structure(phase, list(parts)), parts))
     with located("maintenance"):
@@ -242,6 +253,14 @@ def _refuse_plant_keys(table: Any) -> None:
     for key in _SYSTEM_KEYS:
         if isinstance(table, dict) and key in table:
             raise InputError(not_for_missions(key))
+
+
+def _refuse_upkeep(components: Mapping[str, Table]) -> None:
+    """Refuse a plant's keys in a phase, before a component can ask for others to go with them."""
+    for name, table in components.items():
+        for key in PLANT_KEYS:
+            if key in table:
+                raise InputError(f"components.{name}: {not_for_missions(key)}")
 
 
 def _settings(table: _Heading) -> Table:

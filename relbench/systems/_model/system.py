@@ -112,6 +112,7 @@ class System(Result):
     ) -> None:
         groups = check_mapping("standby", standby or {}, Standby)
         logic, parts = check_parts(structure, components, groups)
+
         store(
             self,
             structure=logic,
@@ -128,6 +129,7 @@ class System(Result):
             demand=None if demand is None else check.positive("demand", demand),
             downtime_cost=check.non_negative("downtime_cost", downtime_cost),
         )
+
         self._check_standby()
         self._check_shared("crew", self.crews)
         self._check_shared("spare", self.spares)

@@ -145,3 +145,27 @@ def test_save_refuses_a_file_that_load_would_refuse(tmp_path):
 def test_only_input_errors_escape_the_loader(load, start, length, noise):
     with contextlib.suppress(rb.InputError):
         assert load(PLANT[:start] + noise + PLANT[start + length :]).components
+
+
+@pytest.mark.parametrize("setting", ["age = 500", "repair_effect = 0.5", "service.every = 50"])
+def test_a_key_about_wear_is_warned_of_on_an_exponential_life(load, setting):
+    text = f'format = 2\nstructure = "a"\ncomponents.a = {{ mtbf = 90, mttr = 1, {setting} }}'
+    with pytest.warns(rb.DataWarning, match=r"^plant.toml: \w+ changes nothing for 'a'"):
+        model = load(text)
+    assert systems.steady_state(model).unavailability == pytest.approx(1 / 91)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "setting",
+    ["service = { every = 50, duration = 1 }, age = 20", "service.every = 50, costs.service = 3"],
+)
+def test_a_service_that_takes_time_or_money_is_not(load, setting):
+    text = f'format = 2\nstructure = "a"\ncomponents.a = {{ mtbf = 90, mttr = 1, {setting} }}'
+    assert load(text).components["a"].service.every == 50
+
+
+def test_a_mission_refuses_a_priority_without_asking_for_a_crew(load):
+    phase = 'duration = 1, structure = "a", components.a = { mtbf = 9, priority = 1 }'
+    with pytest.raises(rb.InputError, match="priority is for ordinary systems"):
+        load(f"format = 2\nphases = [{{ {phase} }}]")

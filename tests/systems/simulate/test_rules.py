@@ -215,3 +215,21 @@ def test_a_timeline_shows_an_outage_of_no_length_and_draws_every_state():
     assert [text.get_text() for text in ax.get_legend().texts] == ["running", "in repair", "failed"]
     with pytest.raises(rb.InputError, match="shorter horizon"):
         systems.timeline(model, 5e6)
+
+
+def test_a_service_whose_crew_comes_takes_the_place_of_a_test():
+    upkeep = {"service": Service(12, duration=3), "test": ProofTest(100, first=15, duration=10)}
+    parts = {"busy": part(10, 10, crew="fitter"), "a": part(500, 1, crew="fitter", **upkeep)}
+    model = System("busy | a", parts, crews=FITTER)
+    assert story(model, 28, "a") == "0 running, 15 under test, 20 being serviced, 23 running"
+
+
+def test_a_failure_that_is_due_as_a_shutdown_starts_waits_for_its_end():
+    model = System("a", {"a": part(50, 5)}, shutdowns={"stop": Shutdown(50, 10, renews=[])})
+    assert story(model, 70, "a") == "0 running, 60 in repair, 65 running"
+
+
+def test_a_failure_to_start_for_a_service_is_a_system_failure():
+    parts = {"duty": part(500, 1, service=Service(50, duration=5)), "spare": part(500, 20)}
+    model = System("pair", parts, standby={"pair": Standby(["duty", "spare"], start_failure=1)})
+    assert totals(model, 60).failures == 1
