@@ -331,13 +331,13 @@ def require_model(model: Any) -> Model:
 class Stage:
     """One component in one phase, as the solvers see it.
 
-    Its age under the distribution ``law`` grows by ``pace`` in a unit of time, and its operating
-    time by ``duty``. Phases whose distributions differ only in scale share one ``law``. A repair
+    Its age under the distribution ``life`` grows by ``pace`` in a unit of time, and its operating
+    time by ``duty``. Phases whose distributions differ only in scale share one ``life``. A repair
     leaves the share ``keep`` of the age. An inactive component has a pace of zero, and the
     distribution that it had before.
     """
 
-    law: Distribution
+    life: Distribution
     pace: float
     duty: float
     repair: Distribution | None

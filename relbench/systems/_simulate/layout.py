@@ -308,7 +308,7 @@ def _stage_fields(
     if not stage.pace:
         return {"life": NONE, "repair": NONE, "keep": 1.0}
     return {
-        "life": distributions.number(stage.law, aged=True),
+        "life": distributions.number(stage.life, aged=True),
         "pace": stage.pace,
         "duty": stage.duty,
         "repair": NONE if maintained else distributions.number(stage.repair),

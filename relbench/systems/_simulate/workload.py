@@ -84,7 +84,7 @@ def mission_events(schedule: Schedule, horizon: float) -> float:
     for track in schedule.tracks:
         stretches: dict[tuple[Distribution, Distribution | None, float], float] = {}
         for stage, share in zip(track.stages, shares, strict=True):
-            kind = (stage.law, stage.repair, stage.keep)
+            kind = (stage.life, stage.repair, stage.keep)
             stretches[kind] = stretches.get(kind, 0.0) + stage.pace * share
         for (life, repair, keep), pace in stretches.items():
             events += 2 * expected_failures(

@@ -123,10 +123,10 @@ def _run(
     """
     ages, mass = cohorts
     step = stage.pace * width
-    lost = mass * _failing(stage.law, ages, step)
+    lost = mass * _failing(stage.life, ages, step)
     fresh = _share(stage.keep * (ages + step / 2), lost, ladder)
 
-    risk = _failing(stage.law, ladder, step / 2)
+    risk = _failing(stage.life, ladder, step / 2)
     failed = np.zeros(ladder.size)
     stayed = np.zeros(ladder.size)
     for generation in range(_GENERATIONS):
@@ -197,8 +197,8 @@ class History:
 
     def _march(self, levels: Array) -> Array:
         """The expected failures in each cell."""
-        life = self.stages[0].law
-        ladders = {stage.law: equivalent_age(levels, life, stage.law) for stage in self.stages}
+        life = self.stages[0].life
+        ladders = {stage.life: equivalent_age(levels, life, stage.life) for stage in self.stages}
         ageless = all(map(is_memoryless, ladders))
 
         # All starts new. The empty older cohorts catch what returns late.
@@ -218,8 +218,8 @@ class History:
                     cohorts = _rest(cohorts, returning, ladders[life])
                     continue
 
-                cohorts = _Cohorts(equivalent_age(cohorts.ages, life, stage.law), cohorts.mass)
-                life = stage.law
+                cohorts = _Cohorts(equivalent_age(cohorts.ages, life, stage.life), cohorts.mass)
+                life = stage.life
                 cohorts, failed[cell] = _run(
                     cohorts,
                     returning,

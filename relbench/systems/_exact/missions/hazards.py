@@ -19,11 +19,11 @@ _CERTAIN = 1e300  # stands for an infinite hazard, so that differences stay defi
 def starting_ages(schedule: Schedule, age: float, stages: Sequence[Stage], last: int) -> Array:
     """The age of a component that never fails, as each phase up to the last visit begins."""
     ages = np.empty(last + 1)
-    life = stages[0].law
+    life = stages[0].life
     for visit in range(last + 1):
         phase = visit % len(stages)
-        age = float(equivalent_age(age, life, stages[phase].law))
-        life = stages[phase].law
+        age = float(equivalent_age(age, life, stages[phase].life))
+        life = stages[phase].life
         ages[visit] = age
         age += stages[phase].pace * schedule.durations[phase]
     return ages
@@ -38,7 +38,7 @@ class Hazards:
         changing = {
             (track.age, track.stages)
             for track in schedule.tracks
-            if len({stage.law for stage in track.stages}) > 1
+            if len({stage.life for stage in track.stages}) > 1
         }
         if len(changing) * last > MAX_FAMILY_CHANGES:
             raise NoExactRouteError(
@@ -60,7 +60,7 @@ class Hazards:
     def _of(self, track: Track, visits: Array, elapsed: Array) -> Array:
         cycles, phases = np.divmod(visits, self.schedule.durations.size)
         pace = np.array([stage.pace for stage in track.stages])
-        first_life = track.stages[0].law
+        first_life = track.stages[0].life
 
         if (starts := self.ages.get((track.age, track.stages))) is None:
             gained = np.append(0.0, np.cumsum(pace * self.schedule.durations))
@@ -71,5 +71,5 @@ class Hazards:
             hazard = np.empty(ages.shape)
             for phase in np.unique(phases):
                 here = phases == phase
-                hazard[here] = track.stages[phase].law.cumulative_hazard(ages[here])
+                hazard[here] = track.stages[phase].life.cumulative_hazard(ages[here])
         return hazard - first_life.cumulative_hazard(track.age) if track.age else hazard

@@ -240,7 +240,7 @@ class _Problem:
         for track in schedule.tracks:
             if isinstance(track.life, Fixed):
                 raise NoExactRouteError(f"the fixed life of {track.name!r} in a mission")
-            if track.age and not all(is_memoryless(stage.law) for stage in track.stages):
+            if track.age and not all(is_memoryless(stage.life) for stage in track.stages):
                 raise NoExactRouteError(f"{track.name!r}, which does not start new")
             self.kind_of.append(kinds.setdefault(track.stages, len(kinds)))
         self.oldest = {stages: self._oldest(stages) for stages in kinds}
@@ -258,7 +258,7 @@ class _Problem:
 
     def _oldest(self, stages: tuple[Stage, ...]) -> float:
         """The greatest age that a repair may leave, under the first stage's distribution."""
-        ageless = all(is_memoryless(stage.law) for stage in stages)
+        ageless = all(is_memoryless(stage.life) for stage in stages)
         if ageless or not any(stage.keep and stage.repair for stage in stages):
             return 0.0
 
@@ -266,7 +266,7 @@ class _Problem:
         stage = stages[last_visit % len(stages)]
         age = starting_ages(self.schedule, 0.0, stages, last_visit)[-1]
         age += stage.pace * (self.horizon - self.schedule.start(np.array(last_visit)))
-        age = float(equivalent_age(age, stage.law, stages[0].law))
+        age = float(equivalent_age(age, stage.life, stages[0].life))
         if not math.isfinite(age):
             raise NoExactRouteError("a component that ages so far beyond its life")
         return age
