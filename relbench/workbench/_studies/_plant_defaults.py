@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from relbench import systems
+from relbench.core._time_units import HOURS_IN_A_YEAR, hours_in
 
 Model: TypeAlias = systems.System | systems.Mission
 
@@ -19,8 +20,14 @@ def rounded(value: float) -> float:
     return float(f"{value:.1g}")
 
 
+def one_year(model: Model) -> float | None:
+    """A year in the model's unit, if that is a known time."""
+    hours = hours_in(model.time_unit)
+    return None if hours is None else HOURS_IN_A_YEAR / hours
+
+
 def default_horizon(model: Model) -> float:
-    """About three typical lives, in whole cycles where tests, shutdowns or phases repeat."""
+    """About three typical lives, in whole years, or whole cycles of tests, shutdowns or phases."""
     if isinstance(model, systems.Mission):
         return _default_cycles(model) * model.cycle
 
@@ -29,7 +36,8 @@ def default_horizon(model: Model) -> float:
     intervals = [part.test.every for part in model.components.values() if part.test]
     intervals += [stop.every for stop in model.shutdowns.values()]
     if not intervals:
-        return horizon
+        year = one_year(model)
+        return year * rounded(horizon / year) if year and horizon >= 0.95 * year else horizon
     horizon = max(intervals) * min(max(round(horizon / max(intervals)), 3), 10)
 
     # A period that ended just as a shutdown starts would have one too few for its length.

@@ -13,8 +13,7 @@ import pandas as pd
 
 from relbench import systems
 from relbench.core._results import Estimate
-from relbench.core._time_units import HOURS_IN_A_YEAR, hours_in
-from relbench.workbench._studies._plant_defaults import Model
+from relbench.workbench._studies._plant_defaults import Model, one_year
 
 _SIL_LIMITS = (1e-1, 1e-2, 1e-3, 1e-4)
 _UNFAILED = 1e-3  # the share of histories that may outlast a simulation which gives the MTTF
@@ -45,6 +44,18 @@ class Findings:
     def unit(self) -> str:
         return self.model.time_unit or "time units"
 
+    def with_unit(self, quantity: str) -> str:
+        """A heading such as ``mean wait (h)``, which is bare if the model names no unit."""
+        return f"{quantity} ({self.model.time_unit})" if self.model.time_unit else quantity
+
+    @property
+    def yearly(self) -> float | None:
+        """A year as a multiple of the period, if the period is long enough to speak for a year."""
+        year = one_year(self.model)
+        # A mission that ends at a failure has no typical year.
+        ends = isinstance(self.model, systems.Mission) and self.model.on_failure == "end"
+        return year / self.period if year and self.period >= year / 2 and not ends else None
+
     @property
     def plant(self) -> systems.System | None:
         """The model, unless it is a mission."""
@@ -69,8 +80,8 @@ class Findings:
             "mean unavailability": "mean_unavailability",
             "of which planned": "planned",
             "system failures": "failures",
-            f"uptime per failure ({self.unit})": "mean_up_time",
-            f"downtime per failure ({self.unit})": "mean_down_time",
+            self.with_unit("uptime per failure"): "mean_up_time",
+            self.with_unit("downtime per failure"): "mean_down_time",
             "share of demand delivered": "production",
             "cost": "cost",
         }
@@ -98,7 +109,7 @@ class Findings:
                 "failures": steady.frequency * self.period,
                 "cost": steady.cost_rate * self.period,
             }
-            columns["an equal period in the long run"] = [
+            columns["long run (for as long a period)"] = [
                 over_period[name] if name in over_period else getattr(steady, name)
                 for name in measures.values()
             ]
@@ -135,12 +146,6 @@ def descriptions(model: Model) -> dict[str, str]:
     stages = model.phases[::-1] if isinstance(model, systems.Mission) else [model]
     parts = (item for stage in stages for item in stage.components.items())
     return {name: part.description for name, part in parts if part.description}
-
-
-def one_year(model: Model) -> float | None:
-    """A year in the model's unit, if that is a known time."""
-    hours = hours_in(model.time_unit)
-    return None if hours is None else HOURS_IN_A_YEAR / hours
 
 
 def sil_band(pfd_average: float) -> str:

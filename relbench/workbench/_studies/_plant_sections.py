@@ -3,28 +3,35 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from relbench import systems
 from relbench.core import _plotting as plotting
 from relbench.core._drawing import resize, wrap
+from relbench.core._logic.diagram import TooLargeError
 from relbench.core._results import Estimate
 from relbench.core._time_units import HOURS_IN_A_YEAR
 from relbench.workbench._notebook import wording
 from relbench.workbench._notebook.display import say, show
+from relbench.workbench._studies import _plant_defaults as defaults
 from relbench.workbench._studies import _plant_wording as words
 from relbench.workbench._studies._plant_findings import Findings, single_points_of_failure
 
 _BARS = 12
 _MOST_PHASES = 30
+_SPENT = 1e-3  # a reliability below this has nothing more to show
 
 
 def show_summary(found: Findings) -> None:
     """The totals of the period by each route, and how well the routes agree."""
     show(found.summary(), "summary", digits=4)
+    if found.best.planned:
+        say("The downtime per failure includes planned work, so it is longer than an outage lasts.")
     if gaps := found.gaps():
         label = max(gaps, key=lambda label: gaps[label])
         say(
@@ -39,6 +46,33 @@ def show_summary(found: Findings) -> None:
         )
 
 
+def show_by_time(found: Findings) -> None:
+    """The curves at eleven times, without those that tell nothing there."""
+    step = found.best.times.size // 10
+    table = found.best.to_frame()[["unavailability"]].iloc[::step]
+
+    # Round times tend to fall just on a test or a shutdown, where the curve is not typical.
+    if found.plant and defaults.is_jagged(found.plant):
+        table = table.drop(columns="unavailability")
+
+    simulated = found.simulated
+    if simulated is not None and simulated.reliability[step] > _SPENT:
+        bounded = zip(simulated.reliability, simulated.reliability_high, strict=True)
+        chances = [chance or f"under {high:.1g}" for chance, high in bounded]
+        table["reliability with repair, simulated"] = chances[::step]
+    with suppress(systems.NoExactRouteError, TooLargeError):
+        unrepaired = systems.reliability(found.model, table.index).point
+        if unrepaired[1] > _SPENT:
+            table["reliability without repair"] = unrepaired
+
+    if not table.empty:
+        text = "The next table follows the period in ten steps."
+        if any(heading.startswith("reliability") for heading in table):
+            text += " Reliability is the chance of no system failure so far."
+        say(text)
+        show(table.rename_axis(found.with_unit("time")), "curve", digits=3)
+
+
 def show_phases(found: Findings) -> None:
     """A mission's metrics by cycle and phase."""
     simulated = found.simulated
@@ -46,32 +80,16 @@ def show_phases(found: Findings) -> None:
         return
     say(
         "By cycle and phase: the histories that had time for the phase, the share that started it, "
-        "their chance of no system failure in it, the chance of being up at its end, and its mean "
-        f"length ({found.unit})."
+        "their chance of no system failure in it, the chance of being up at its end, and its "
+        f"{found.with_unit('mean length')}."
     )
     metrics = ["runs", "started", "reliability", "end availability", "mean duration"]
     two_cycles = 2 * simulated.phases.index.get_level_values("phase").nunique()
     show(simulated.phases[metrics], "phases", digits=5, rows=min(two_cycles, 40))
 
 
-def show_weakest(found: Findings) -> None:
-    """The ranking of the components."""
-    ranking = found.ranking()
-    if ranking is None:
-        say("Ranking the components needs simulated system failures, and there are none.")
-        return
-
-    meaning = "The failure share counts the system failures that its own failure sets off."
-    if "criticality" in ranking:
-        say(
-            "A component's criticality is the share of the downtime in which its return alone "
-            "would bring the system up; redundant partners each get the credit, so the shares can "
-            f"add up to more than 100%. {meaning} Birnbaum importance is the share of the time in "
-            "which it decides whether the system works."
-        )
-    else:
-        say(f"Each component is ranked by its failures. {meaning} Low and high are 95% bounds.")
-
+def weakest_figure(ranking: pd.DataFrame) -> Axes:
+    """Bars for the first components of a ranking."""
     top = ranking.head(_BARS)
     labels = []
     for name, row in top.iterrows():
@@ -89,7 +107,29 @@ def show_weakest(found: Findings) -> None:
     ax.invert_yaxis()
     ax.tick_params(axis="y", labelsize=8)
     ax.legend(loc="lower right")
-    show(ax, "weakest_components")
+    return ax
+
+
+def show_weakest(found: Findings, *, with_figure: bool = True) -> None:
+    """The ranking of the components."""
+    ranking = found.ranking()
+    if ranking is None:
+        say("Ranking the components needs simulated system failures, and there are none.")
+        return
+
+    meaning = "The failure share counts the system failures that its own failure sets off."
+    if "criticality" in ranking:
+        say(
+            "A component's criticality is the share of the downtime in which its return alone "
+            "would bring the system up; redundant partners each get the credit, so the shares can "
+            f"add up to more than 100%. {meaning} Birnbaum importance is the share of the time in "
+            "which it decides whether the system works."
+        )
+    else:
+        say(f"Each component is ranked by its failures. {meaning} Low and high are 95% bounds.")
+
+    if with_figure:
+        show(weakest_figure(ranking), "weakest_components")
     show(ranking, "importance", digits=3, rows=15)
 
     if isinstance(found.simulated, systems.MissionSimulation):
@@ -107,8 +147,8 @@ def show_downtime(found: Findings) -> None:
             say("The causes of downtime and the use of crews and spares need a simulation (runs).")
         return
 
-    # Counts and times are given for a year if the unit is known, and else for the period.
-    years = wording.per_year(1 / found.period, found.model.time_unit)
+    # Counts and times are given for a year, or else for the period, as in the answer.
+    years = found.yearly
     factor = years or 1.0
     per = "a year" if years else "in the period"
 
@@ -121,7 +161,7 @@ def show_downtime(found: Findings) -> None:
         say("What the system is waiting for while it is down, simulated, with 95% intervals:")
         show(table, "downtime", digits=3)
 
-    wait = f"mean wait ({found.unit})"
+    wait = found.with_unit("mean wait")
     if len(crews := simulated.crews):
         say("How busy each crew is, and how long a job waits for it:")
         columns = {
@@ -192,10 +232,11 @@ def show_service_intervals(found: Findings) -> None:
     table, reasons = service_intervals(found.plant)
     if len(table):
         say(
-            f"The intervals ({found.unit}) that cost least in the long run, and what each saves "
-            "against running to failure. Each component is taken alone, with no waiting for crews "
-            "or spares, and downtime is charged only for a single point of failure. To confirm a "
-            "change on the whole plant, compare the two models with the study design_options."
+            f"The {found.with_unit('intervals')} that cost least in the long run, and what each "
+            "saves against running to failure. Each component is taken alone, with no waiting for "
+            "crews or spares, and downtime is charged only for a single point of failure. To "
+            "confirm a change on the whole plant, compare the two models with the study "
+            "design_options."
         )
         show(table, "service_intervals", digits=3, rows=20)
     for reason in dict.fromkeys(reasons.values()):
@@ -206,20 +247,21 @@ def show_service_intervals(found: Findings) -> None:
 def show_assumptions(found: Findings) -> None:
     """The rules of the model, its single points of failure, and what its components share."""
     model = found.model
-    lines = [words.rules(model)]
+
+    def listed(stage: systems.System | systems.Phase) -> str:
+        return wording.joined(single_points_of_failure(stage), most=30) or "none"
+
     if isinstance(model, systems.Mission):
-        stages: list[Any] = [(f" in {phase.name}", phase) for phase in model.phases[:_MOST_PHASES]]
+        phases = model.phases[:_MOST_PHASES]
+        points = "; ".join(f"in {phase.name}, {listed(phase)}" for phase in phases)
     else:
-        stages = [("", model)]
-    for where, stage in stages:
-        names = wording.joined(single_points_of_failure(stage), most=30)
-        lines.append(f"Single points of failure{where}: {names or 'none'}.")
-    say(*lines)
+        points = listed(model)
+    say(words.rules(model), f"Single points of failure: {points}.")
 
 
-def components_table(model: systems.System | systems.Mission) -> pd.DataFrame:
+def components_table(found: Findings) -> pd.DataFrame:
     """The components, with the description first and the rarer keys in one column, to fit A4."""
-    table = model.to_frame()
+    table = found.model.to_frame()
     main = [
         name
         for name in ("description", "failure", "mean life", "repair", "mean repair")
@@ -228,8 +270,10 @@ def components_table(model: systems.System | systems.Mission) -> pd.DataFrame:
     rest = table.drop(columns=main)
     table = table[main].fillna({"description": ""})
     if rest.shape[1]:
-        table["more"] = [_in_words(row) for _, row in rest.iterrows()]
-    return table
+        table["other settings"] = [_in_words(row) for _, row in rest.iterrows()]
+    return table.rename(
+        columns={mean: found.with_unit(mean) for mean in ("mean life", "mean repair")}
+    )
 
 
 def _in_words(row: pd.Series) -> str:

@@ -8,14 +8,14 @@ from relbench import systems
 from relbench.core._results import Estimate
 from relbench.workbench._notebook import wording
 from relbench.workbench._studies._plant_defaults import Model
-from relbench.workbench._studies._plant_findings import Findings, descriptions, one_year, sil_band
+from relbench.workbench._studies._plant_findings import Findings, descriptions, sil_band
 
 _EFFECTS = {"perfect": "makes it as good as new", "minimal": "leaves it as old as it was"}
 _POLICIES = {
     "end": "A system failure ends the mission for good. Until then, repairs start at once.",
     "continue": "Repairs start at once, and the phases go on meanwhile.",
-    "maintenance": "Repairs wait for maintenance, which follows each cycle and each system "
-    "failure, and counts as downtime.",
+    "maintenance": "Components are repaired only in maintenance, after each cycle or system "
+    "failure. The system is down meanwhile.",
 }
 _CAUSES = {"unseen": "failures that no test has found yet", "planned": "planned work"}
 
@@ -35,15 +35,12 @@ def availability(found: Findings) -> str:
         available = f"over {wording.percent(best.mean.low)}"
     text = f"Over its first {period} it is available {available} of the time. "
 
-    # A mission that ends at a failure has no typical year.
-    ends = isinstance(model, systems.Mission) and model.on_failure == "end"
-    year = one_year(model)
     if isinstance(best, systems.Simulation) and not best.failures:
         text += (
             f"None of {best.runs:,} simulated histories failed, so expect under "
             f"{best.failures.high:.2g} system failures in that period."
         )
-    elif year and found.period >= year / 2 and not ends:
+    elif found.yearly:
         downtime = wording.downtime_a_year(best.mean_unavailability)
         failures = wording.how_often(best.failures / found.period, model.time_unit)
         text += f"On average it is down {downtime}, with {failures}."
@@ -119,7 +116,7 @@ def weakest(found: Findings) -> str:
     description = descriptions(found.model).get(str(top.name))
     text = f"The weakest component is {top.name}" + (f" ({description}): " if description else ": ")
     if "criticality" in ranking:
-        text += f"its return alone would end {top['criticality']:.0%} of the downtime."
+        text += f"{top['criticality']:.0%} of the downtime is spent waiting for it."
     else:
         text += f"it sets off {top['failure share']:.0%} of the system failures."
 

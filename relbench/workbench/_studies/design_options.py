@@ -15,8 +15,7 @@ from relbench.workbench._catalogue import example
 from relbench.workbench._notebook import wording
 from relbench.workbench._notebook.display import say, show
 from relbench.workbench._notebook.study import Study
-from relbench.workbench._studies._plant_defaults import Model, default_horizon
-from relbench.workbench._studies._plant_findings import one_year
+from relbench.workbench._studies._plant_defaults import Model, default_horizon, one_year
 
 _EXAMPLES = {
     "as built": "station_as_built.csv",

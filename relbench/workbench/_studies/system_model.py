@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -24,8 +23,8 @@ from relbench.workbench._notebook.study import Study
 from relbench.workbench._studies import _plant_defaults as defaults
 from relbench.workbench._studies import _plant_sections as sections
 from relbench.workbench._studies import _plant_wording as words
-from relbench.workbench._studies._plant_defaults import Model
-from relbench.workbench._studies._plant_findings import Findings, one_year, simulated_life
+from relbench.workbench._studies._plant_defaults import Model, one_year
+from relbench.workbench._studies._plant_findings import Findings, simulated_life
 
 Result = TypeVar("Result")
 
@@ -33,6 +32,11 @@ _NO_UNIT = "The file names no unit of time. With a time_unit, such as h, you get
 _LIVES = 12  # the mean uptimes by which all but a few histories have failed
 _ROWS = 15  # a timeline of more components keeps only those to which something happens
 _LEGIBLE_STEPS = 150  # about as many events as a timeline can show
+
+# The figures that can lead a report, by the names of their files.
+_CURVE = "curve"
+_CAUSES = "downtime"
+_WEAKEST = "weakest_components"
 
 
 class SystemModel(Study):
@@ -142,7 +146,7 @@ class SystemModel(Study):
             found.model, life, _year_survived(found.model, survival or simulated)
         )
 
-        by_cause = _leads_with_causes(found)
+        key_figure = _key_figure(found)
         cautions = [*found.best.cautions, *words.disagreements(found)]
         self.answer(
             words.probability_of_failure_on_demand(found) if found.is_safety_function else "",
@@ -151,8 +155,8 @@ class SystemModel(Study):
             words.weakest(found),
             words.route(found),
             "" if found.model.time_unit else _NO_UNIT,
-            figure=_causes_figure(found) if by_cause else _availability_figure(found),
-            name="downtime" if by_cause else "curve",
+            figure=_draw(key_figure, found),
+            name=key_figure,
             cautions=cautions,
             subject=found.model.name,
         )
@@ -160,24 +164,9 @@ class SystemModel(Study):
     def show_period(self, found: Findings) -> None:
         """The totals of the period, the curve at eleven times, and a mission's phases."""
         sections.show_summary(found)
-        if _leads_with_causes(found):
-            show(_availability_figure(found), "curve")
-
-        step = found.best.times.size // 10
-        curve = found.best.to_frame()[["unavailability"]].iloc[::step]
-        if found.simulated is not None:
-            curve["reliability with repair, simulated"] = found.simulated.reliability[::step]
-        with suppress(systems.NoExactRouteError, TooLargeError):
-            curve["reliability without repair"] = systems.reliability(
-                found.model, curve.index
-            ).point
-
-        # Round times tend to fall just on a test or a shutdown, where the curve is not typical.
-        if found.plant and defaults.is_jagged(found.plant):
-            curve = curve.drop(columns="unavailability")
-        if not curve.empty:
-            say("At eleven times. Reliability is the chance of no system failure so far.")
-            show(curve.rename_axis(f"time ({found.unit})"), "curve", digits=3)
+        if _key_figure(found) != _CURVE:
+            show(_availability_figure(found), _CURVE)
+        sections.show_by_time(found)
         sections.show_phases(found)
 
     def show_reliability(
@@ -195,12 +184,13 @@ class SystemModel(Study):
             return
 
         estimate = None if first_failures is None else simulated_life(first_failures)
-        lives = {"exact": life, "simulated": estimate}
-        known = [f"{words.amount(x)} {route}" for route, x in lives.items() if x is not None]
         text = "The curve is the chance of no system failure so far, while components are repaired."
-        if known:
-            text += f" The mean time to failure ({found.unit}) is {' and '.join(known)}."
-        elif found.plant:
+        mean_time = found.with_unit("mean time to failure")
+        if life is not None:
+            text += f" The exact {mean_time} is {words.amount(life)}."
+        if estimate is not None:
+            text += f" The simulated {mean_time} is {words.amount(estimate)}."
+        if found.plant and life is None and estimate is None:
             text += " Failures are too rare for the simulation to give their mean time."
         say(text)
 
@@ -216,7 +206,7 @@ class SystemModel(Study):
 
     def show_weakest(self, found: Findings) -> None:
         """The ranking of the components."""
-        sections.show_weakest(found)
+        sections.show_weakest(found, with_figure=_key_figure(found) != _WEAKEST)
 
     def show_downtime(self, found: Findings) -> None:
         """The causes of downtime, and the use of crews and spares."""
@@ -233,13 +223,18 @@ class SystemModel(Study):
         text = f"The first {length} of one simulated history. Another seed gives another."
         periods = history.periods
         if periods["component"].nunique() > _ROWS:
-            text += " Components that ran throughout are left out."
             is_whole = periods["component"] == periods["component"].iloc[0]
             eventful = periods.loc[(periods["state"] != "running") | is_whole, "component"]
             history = replace(history, periods=periods[periods["component"].isin(eventful)])
+        ax = history.plot()
+
+        # The system has a row too, in the picture and in the table.
+        drawn = len(ax.get_yticks()) - 1
+        components = periods["component"].nunique() - 1
+        if drawn < components:
+            text += f" Of {components:,} components it shows the {drawn} that were down longest."
         say(text)
 
-        ax = history.plot()
         names = [wrap(label.get_text(), 24) for label in ax.get_yticklabels()]
         ax.set_yticks(ax.get_yticks(), names, size=8)
         resize(ax, (7.2, min(max(1.2 + 0.26 * len(names), 2.6), 8.0)))
@@ -248,23 +243,45 @@ class SystemModel(Study):
     def show_model(self, found: Findings) -> None:
         """What the model assumes, and its numbers."""
         sections.show_assumptions(found)
-        show(sections.components_table(found.model), "components")
+        show(sections.components_table(found), "components")
         if found.plant and len(shared := sections.shared_table(found.plant)):
             show(shared, "shared")
 
 
-def _leads_with_causes(found: Findings) -> bool:
-    """Whether the causes of downtime tell more than a curve that is only simulated."""
-    if found.exact is not None or found.simulated is None or found.plant is None:
+def _key_figure(found: Findings) -> str:
+    """The name of the figure that best supports the answer."""
+    plant = found.plant
+    if plant is None:
+        return _CURVE
+
+    # The causes of downtime tell more than a curve that is only simulated.
+    only_simulated = found.simulated if found.exact is None else None
+    if only_simulated and np.count_nonzero(only_simulated.downtime["unavailability"]) > 1:
+        return _CAUSES
+
+    has_ranking = len(plant.components) > 1 and found.ranking() is not None
+    return _WEAKEST if has_ranking and _is_flat(found) else _CURVE
+
+
+def _is_flat(found: Findings) -> bool:
+    """Whether the exact curve stays within 5% of its last value after a tenth of the period."""
+    if found.exact is None:
         return False
-    return bool(np.count_nonzero(found.simulated.downtime["unavailability"]) > 1)
+    settled = found.exact.unavailability[found.exact.times >= found.period / 10]
+    return bool(np.ptp(settled) < 0.05 * settled[-1])
+
+
+def _draw(name: str, found: Findings) -> Axes:
+    if name == _WEAKEST and (ranking := found.ranking()) is not None:
+        return sections.weakest_figure(ranking)
+    return _causes_figure(found) if name == _CAUSES else _availability_figure(found)
 
 
 def _causes_figure(found: Findings) -> Axes:
     assert found.simulated is not None
     shares = found.simulated.downtime["unavailability"]
     shares = shares[shares > 0]
-    if one_year(found.model):
+    if found.yearly:
         downtime = HOURS_IN_A_YEAR * shares.to_numpy()
         label = "downtime (hours a year)"
     else:
@@ -285,6 +302,8 @@ def _availability_figure(found: Findings) -> Axes:
         if result is not None:
             result.plot(ax, unavailability=is_mostly_up)
     ax.lines[0].set_zorder(3)
+    for line in ax.lines:  # a report has only one way of simulating
+        line.set_label(str(line.get_label()).replace(" by events", ""))
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
     # The plant is surely down in a shutdown, and that peak would flatten the rest of the curve.

@@ -113,3 +113,19 @@ def test_a_simulation_without_failures_claims_only_a_bound():
     plant = systems.System("a", {"a": systems.Component(rb.Fixed(1000), mttr=1)})
     found = Findings(plant, None, systems.simulate(plant, [10], runs=500, seed=1))
     assert f"available over {1 + np.log(0.025) / 500:.2%}" in words.availability(found)
+
+
+def test_a_plant_that_fails_early_gets_whole_years_and_no_spent_columns(run):
+    rows = " / ".join(f"p{number},14000,10" for number in range(45))
+    text = f"Tag,MTBF (h),MTTR (h) / {rows}"
+    said, _ = run("system_model", {"a.csv": text}, file="a.csv", runs=200)
+    assert "Over its first 26,280 h (3 years)" in said
+    assert "reliability without repair" not in said
+    assert "Of 45 components it shows the " in said
+
+
+def test_a_short_period_is_not_scaled_to_a_year(run):
+    text = "Tag,MTBF (h),MTTR (h),Crew / a,100,10,fitter / b,100,10,fitter"
+    said, _ = run("system_model", {"a.csv": text}, file="a.csv", horizon=800, runs=200)
+    assert "h in the period" in said
+    assert "hours a year" not in said
