@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -73,6 +73,13 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {name} {value!r}. {suggest(value, choices)}")
     return value
+
+
+def known_keys(keys: Iterable[Any], known: Collection[str]) -> None:
+    """Refuse the first key of a user's table that is not ``known``."""
+    for key in keys:
+        if key not in known:
+            raise InputError(f"unknown key {key!r}. {suggest(key, known)}")
 
 
 def time_points(values: ArrayLike, name: str = "times") -> Array:

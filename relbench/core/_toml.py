@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from relbench.core._errors import InputError, located, suggest
+from relbench.core import _checks as check
+from relbench.core._errors import InputError, located
 from relbench.core._files import PathLike, marked_encoding, read_bytes
 
 MAX_BYTES = 10_000_000
@@ -25,9 +26,8 @@ class Schema(BaseModel):
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in data if isinstance(data, dict) else ():
-            if key not in known:
-                raise InputError(f"unknown key {key!r}. {suggest(key, known)}")
+        if isinstance(data, dict):
+            check.known_keys(data, known)
         return data
 
 

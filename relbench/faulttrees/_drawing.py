@@ -61,12 +61,15 @@ class Pages:
         self.gates: dict[str, Formula] = {}
         self.inputs: dict[str, list[str]] = {}
         self.houses = dict(model.houses)
-        self.groups = {m: name for name, group in model.groups.items() for m in group.members}
+        self.groups = {
+            member: name for name, group in model.groups.items() for member in group.members
+        }
         self._names = {*model.gates, *model.events, *model.houses, *self.groups}
         for name, logic in model.gates.items():
             self._add(name, logic if isinstance(logic, Formula) else Formula("", (logic,)))
         self.uses = Counter(name for inputs in self.inputs.values() for name in inputs)
 
+        # The list grows as it is read: a gate at the foot of one page is the head of a later one.
         heads = [str(model.top)]
         self.numbers = {heads[0]: 1}
         for head in heads:
@@ -83,6 +86,7 @@ class Pages:
         ]
 
     def _name(self, logic: Logic, fresh: str) -> str:
+        """An input's name. A nested formula or a constant gets the ``fresh`` one."""
         if isinstance(logic, str):
             return logic
         while fresh in self._names:
@@ -95,6 +99,7 @@ class Pages:
         return fresh
 
     def _page(self, head: str) -> _Node:
+        """The part of the tree that is drawn under a gate."""
         root = _Node(head, [])
         width = 1
         queue = [(root, 0)]

@@ -13,7 +13,16 @@ from relbench.core._laws.distributions import Exponential, Fixed
 from relbench.core._logic.circuit import circuit_of
 from relbench.faulttrees._files.short_form import of_life
 from relbench.faulttrees._model.expressions import call
-from relbench.faulttrees._model.records import TIME, Curve, Expression, Key, Model, Note, formula
+from relbench.faulttrees._model.records import (
+    TIME,
+    Calendar,
+    Curve,
+    Expression,
+    Key,
+    Model,
+    Note,
+    formula,
+)
 from relbench.faulttrees._tree import FaultTree, tree_of
 
 if TYPE_CHECKING:
@@ -62,6 +71,7 @@ def from_system(model: System) -> FaultTree:
         tree.events[name] = unavailability[id(part)]
         tree.notes[Key("event", name)] = Note(part.description)
 
+    # A gate's inputs are places in this list: the components, and then the gates before it.
     signals = list(circuit.names)
     for number, (need, inputs) in enumerate(circuit.gates, 1):
         is_top = number == len(circuit.gates)
@@ -108,19 +118,21 @@ def _unavailability(model: System, name: str, part: Component) -> Expression:
 
     if is_plain and not test and repair is None:
         return of_life(life)
-    if is_plain and not test and isinstance(life, Exponential) and isinstance(repair, Exponential):
-        return call("GLM", [0.0, float(life.rate), float(repair.rate), TIME])
 
     calendars = []
     for work in (test, part.service):
         if work is not None:
             first = work.every if work.first is None else work.first
-            calendars.append((float(first), float(work.every)))
-    if is_plain and test and isinstance(life, Exponential) and isinstance(repair, Exponential):
+            calendars.append(Calendar(float(first), float(work.every)))
+
+    if is_plain and isinstance(life, Exponential) and isinstance(repair, Exponential):
+        rates = [float(life.rate), float(repair.rate)]
+        if not test:
+            return call("GLM", [0.0, *rates, TIME])
         is_perfect = test.coverage == 1 and not test.diagnostic_coverage
         if is_perfect and test.duration in (0, Fixed(0)):
             [(first, every)] = calendars
-            return call("periodic-test", [float(life.rate), float(repair.rate), every, first, TIME])
+            return call("periodic-test", [*rates, every, first, TIME])
 
     from relbench import systems
 

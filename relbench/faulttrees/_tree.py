@@ -151,7 +151,7 @@ class FaultTree(Result):
         for group, events in self._compiled.group_events.items():
             label = model.note(group, "group").label or group
             for event, members in events.items():
-                found[event] = f"{label}: {'common cause' if members[1:] else 'one alone'}"
+                found[event] = f"{label}: {'common cause' if len(members) > 1 else 'one alone'}"
         return {name: label for name, label in found.items() if label}
 
     @property
@@ -193,8 +193,7 @@ class FaultTree(Result):
         ----------
         Rauzy, "New algorithms for fault trees analysis", 1993.
         """
-        low, high = self._compiled.bounds(np.array([self._compiled.time(time)]))[:, 0]
-        return self._compiled.answer(low, high)
+        return self._compiled.probability_at(self._compiled.time(time))
 
     def over_time(self, times: ArrayLike) -> TopEventCurve:
         """The probability of the top event at each of many times.

@@ -298,3 +298,16 @@ def test_a_definition_without_effect_is_named(events, tables, named):
 def test_an_unread_event_must_still_have_a_valid_probability():
     with pytest.raises(rb.InputError, match=r"event 'c'.*not 1\.5"):
         FaultTree({"top": "a"}, {"a": 0.1, "c": 1.5})
+
+
+@pytest.mark.parametrize("misspelt", ["pumps_", "pumps_fai"])
+@pytest.mark.parametrize("ending", [".toml", ".xml"])
+def test_an_undefined_event_is_not_taken_for_a_gate_above_it(tmp_path, ending, misspelt):
+    gates = {"pumps_fail": "pumps | valve", "pumps": "pump_a & pump_b"}
+    path = tmp_path / f"tree{ending}"
+    events = dict.fromkeys(["pump_a", "pump_b", "valve"], 0.1)
+    faulttrees.save(faulttrees.FaultTree(gates, events), path)
+    path.write_text(path.read_text().replace("pump_a", misspelt, 1))
+
+    with pytest.raises(rb.InputError, match=f"undefined event '{misspelt}'. Did you mean 'pump_"):
+        faulttrees.load(path)

@@ -105,7 +105,7 @@ class CutSets(Result):
         return pd.DataFrame(columns)
 
     def _heading(self) -> str:
-        return f"{self.count:,} minimal cut set{'' if self.count == 1 else 's'}"
+        return "1 minimal cut set" if self.count == 1 else f"{self.count:,} minimal cut sets"
 
     def _facts(self) -> Mapping[str, Any]:
         orders = [f"{count:,} of order {order}" for order, count in self.by_order.items()]
@@ -186,9 +186,11 @@ def find(tree: Compiled, max_order: int | None, cutoff: float, time: float | Non
     cautions = [] if tree.is_coherent else [_NEGATIONS]
     if 0 in counts:
         cautions.append("The top event occurs when no event does, so the only cut set is empty.")
+
+    # Without the events' probabilities, the sets can only be counted.
     probability = rare_event = min_cut_bound = left_out = math.nan
     if chances is not None:
-        probability = tree.answer(*tree.bounds(np.array([tree.time(time)]))[:, 0])
+        probability = tree.probability_at(tree.time(time))
     if not tree.solved.is_exact:
         cautions.append(
             "The cut sets of higher order are unknown, and so are the bounds from them."
@@ -200,11 +202,10 @@ def find(tree: Compiled, max_order: int | None, cutoff: float, time: float | Non
         if counts == every.count_by_size():
             left_out = 0.0
 
+    by_order = pd.Series(counts, name="cut sets", dtype=None if counts else int)
     return CutSets(
         count=sum(counts.values()),
-        by_order=pd.Series(counts, name="cut sets", dtype=None if counts else int).rename_axis(
-            "order"
-        ),
+        by_order=by_order.rename_axis("order"),
         probability=probability,
         rare_event=rare_event,
         min_cut_bound=min_cut_bound,

@@ -109,6 +109,7 @@ def mean_bounds(tree: Compiled, horizon: float) -> Array:
         integrals = fine @ values * widths
         gaps = abs(integrals - coarse @ values[:, ::2] * widths).max(axis=0)
 
+        # A piece may have its width's share of the error, and a narrow one a small share at least.
         whole = (total + integrals.sum(axis=1)).max()
         done = gaps <= tolerance * whole * np.maximum(widths / horizon, 0.01 / len(edges))
         if halvings == _MAX_HALVINGS or 2 * np.sum(~done) > _MAX_PIECES:
@@ -117,6 +118,7 @@ def mean_bounds(tree: Compiled, horizon: float) -> Array:
         error += gaps[done].sum()
         if done.all():
             break
+
         halves = widths[~done] / 2
         starts = np.concatenate([starts[~done], starts[~done] + halves])
         widths = np.tile(halves, 2)
@@ -130,7 +132,7 @@ def _edges(tree: Compiled, horizon: float) -> Array:
     """The ends of the period, and the times at which tests start or end or formulas switch."""
     evaluation = Evaluation(np.array([horizon]))
     tree.chances(evaluation)
-    calendars = [(first, every) for first, every in evaluation.jumps if every > 0 and first >= 0]
+    calendars = [jumps for jumps in evaluation.jumps if jumps.every > 0 and jumps.first >= 0]
 
     edges = np.union1d([0.0, horizon], switching_times(tree, horizon, MAX_JUMPS))
     for first, every in calendars:

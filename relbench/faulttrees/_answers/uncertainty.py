@@ -83,7 +83,9 @@ class Uncertainty(Result):
             "with each deviate at its mean": self.point,
             "seed": str(self.seed),
         }
-        return facts | {"caution": " ".join(self.cautions)} if self.cautions else facts
+        if self.cautions:
+            facts["caution"] = " ".join(self.cautions)
+        return facts
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a histogram of the runs on a logarithmic axis.
@@ -128,7 +130,7 @@ def sample(tree: Compiled, time: float, plan: MonteCarlo) -> Uncertainty:
         raise InputError("the tree has no random deviate, such as lognormal_deviate(1e-5, 3, 0.95)")
     if not tree.solved.is_exact:
         raise InputError(f"{tree.too_large}, and sampling needs it")
-    point = tree.answer(*tree.bounds(np.array([time]))[:, 0])
+    point = tree.probability_at(time)
 
     chunks = list(plan.map(partial(_run, tree, time), _CHUNK_RUNS, "sampling"))
     cautions = []

@@ -20,6 +20,7 @@ from relbench.core import _checks as check
 from relbench.core._errors import DataWarning, InputError, listing, located, suggest, warn
 from relbench.core._logic.tokens import MAX_DEPTH
 from relbench.faulttrees._files import safe_xml
+from relbench.faulttrees._model.checking import suggest_input
 from relbench.faulttrees._model.common_causes import FIRST_LEVEL
 from relbench.faulttrees._model.expressions import FUNCTIONS, call
 from relbench.faulttrees._model.records import (
@@ -32,6 +33,7 @@ from relbench.faulttrees._model.records import (
     Model,
     Note,
     formula,
+    names_in,
 )
 
 MISSION_TIME = 8760.0  # the format has none, and its times are hours
@@ -82,6 +84,8 @@ class _Scope(NamedTuple):
 
 
 class _Definition(NamedTuple):
+    """A definition that has been found and named, and waits to be converted."""
+
     kind: str
     name: str
     content: list[Element]
@@ -97,12 +101,9 @@ def read(files: Mapping[str, bytes]) -> Model:
             reader.search_file(safe_xml.parse(raw), file)
 
     for definition in reader.definitions:
-        try:
+        kind = definition.kind.replace("-", " ")
+        with located(f"{definition.scope.file}: {kind} {definition.name!r}"):
             reader.convert(definition)
-        except InputError as error:
-            kind = definition.kind.replace("-", " ")
-            place = f"{definition.scope.file}: {kind} {definition.name!r}"
-            raise InputError(f"{place}: {error}") from None
 
     if reader.skipped:
         reader.caution(
@@ -116,6 +117,8 @@ def read(files: Mapping[str, bytes]) -> Model:
 
 
 class _Reader:
+    """The two passes: ``search_file`` names the definitions, and ``convert`` reads each."""
+
     def __init__(self) -> None:
         self.model = Model(mission_time=MISSION_TIME, time_unit="h")
         self.definitions: list[_Definition] = []
@@ -126,6 +129,7 @@ class _Reader:
         self.known: dict[str, dict[str, Key]] = {"event": {}, "parameter": {}, "group": {}}
         self.has_private = False
         self.converted: set[Key] = set()
+        self.converting = ""  # the name of the definition in hand
 
     def caution(self, sentence: str) -> None:
         self.model.cautions.append(sentence)
@@ -147,6 +151,7 @@ class _Reader:
         self.search(content, _Scope(file))
 
     def search(self, elements: list[Element], scope: _Scope) -> None:
+        """Register the definitions among these elements, and those in their containers."""
         if len(scope.path) > MAX_DEPTH:
             raise InputError(f"components are nested deeper than the limit of {MAX_DEPTH}")
         for element in elements:
@@ -155,18 +160,21 @@ class _Reader:
             elif element.tag in _EVENT_TREE_LAYER:
                 self.skipped.append(f"{element.tag} {element.get('name', '')}".strip())
             elif element.tag == "model-data" and not scope.path:
-                self.search(_without_notes(element)[0], _Scope(scope.file, ("",)))
+                content, _ = _without_notes(element)
+                self.search(content, _Scope(scope.file, ("",)))  # a container with no name
             elif element.tag in ("define-fault-tree", "define-component"):
                 _check_attributes(element)
                 name = _attribute(element, "name")
                 if element.tag == "define-fault-tree":
                     self.trees.append(name)
                 inside = _Scope(scope.file, (*scope.path, name), _is_private(element, scope))
-                self.search(_without_notes(element)[0], inside)
+                content, _ = _without_notes(element)
+                self.search(content, inside)
             else:
                 raise _unsupported(element, (*_KINDS, *_CONTAINERS))
 
     def register(self, element: Element, scope: _Scope) -> None:
+        """Declare a definition and any members that it has, and keep it for the second pass."""
         _check_attributes(element)
         kind = _KINDS[element.tag]
         content, note = _without_notes(element)
@@ -211,7 +219,9 @@ class _Reader:
             found = next((known[path] for path in paths if path in known), found)
         if found is None:
             names = [key.name for key in known.values()]
-            raise InputError(f"undefined {space} {written!r}. {suggest(written, names)}")
+            reads = {gate: names_in(logic) for gate, logic in self.model.gates.items()}
+            hint = suggest_input(written, self.converting, names, reads)
+            raise InputError(f"undefined {space} {written!r}. {hint}")
 
         expected = element.get("type", found.kind) if element.tag == "event" else element.tag
         if expected != found.kind:
@@ -221,11 +231,13 @@ class _Reader:
         return found.name
 
     def convert(self, definition: _Definition) -> None:
+        """Put a definition into the model."""
         kind, name, content, element, scope = definition
         model = self.model
         if Key(kind, name) in self.converted:  # a restored name may clash with another
             raise InputError("it is defined twice")
         self.converted.add(Key(kind, name))
+        self.converting = name
 
         if kind == "gate":
             model.gates[name] = self.logic(_only(content, "formula"), scope, 0)
@@ -359,7 +371,9 @@ def _without_notes(element: Element) -> tuple[list[Element], Note]:
     attributes = []
     for entry in element.findall("attributes/*"):
         found = {"name": _attribute(entry, "name"), "value": entry.get("value", "")}
-        attributes.append(found | {"type": entry.attrib["type"]} if entry.get("type") else found)
+        if entry.get("type"):
+            found["type"] = entry.attrib["type"]
+        attributes.append(found)
     return content, Note(label, tuple(attributes))
 
 
@@ -377,6 +391,7 @@ def _without_floor(rate: Expression) -> Expression:
 
 
 def _pairs(elements: list[Element], tag: str) -> list[Element]:
+    """The two children of each element, in one list."""
     if any(element.tag != tag or len(element) != 2 for element in elements):
         raise InputError(f"expected <{tag}> elements with two expressions each")
     return [child for element in elements for child in element]

@@ -48,8 +48,12 @@ class _Identifiers:
                 self.of[name] = self.fresh(name)
 
     def fresh(self, name: str) -> str:
+        """An allowed identifier that resembles the name, and is not yet taken."""
         stem = re.sub(r"\W", "_", name, flags=re.ASCII)
-        identifier = stem = stem if _IDENTIFIER.fullmatch(stem) else f"_{stem}"
+        if not _IDENTIFIER.fullmatch(stem):
+            stem = f"_{stem}"
+
+        identifier = stem
         number = len(self._taken)
         while identifier in self._taken:
             number += 1
@@ -59,6 +63,8 @@ class _Identifiers:
 
 
 class _Writer:
+    """A model as XML elements. Events, parameters and groups have their own identifiers."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
         members = [member for group in model.groups.values() for member in group.members]
@@ -101,6 +107,7 @@ class _Writer:
         return root
 
     def define(self, parent: Element, tag: str, name: str, kind: str = "event") -> Element:
+        """An empty definition with its notes, among them its true name if that had to change."""
         spaces = {"event": self.events, "parameter": self.parameters, "group": self.groups}
         element = SubElement(parent, tag, name=spaces[kind].of[name])
         note = self.model.note(name, kind)
@@ -175,6 +182,7 @@ def _annotate(element: Element, note: Note) -> None:
 
 
 def _paired(tag: str, children: list[Element]) -> list[Element]:
+    """The children two by two, each pair in an element of its own."""
     pairs = [Element(tag) for _ in children[::2]]
     for number, child in enumerate(children):
         pairs[number // 2].append(child)
@@ -189,13 +197,15 @@ def _plain(logic: Logic) -> Logic:
     """The same logic, in the operators and shapes that every program takes."""
     if not isinstance(logic, Formula):
         return logic
+
     inputs = [_plain(part) for part in logic.inputs]
     match logic.operator:
         case "and" | "or":
             return _joined(logic.operator, inputs)
         case "nand" | "nor":
-            inner = _joined(logic.operator.removeprefix("n"), inputs)
-            kept_whole = inner == Formula(logic.operator.removeprefix("n"), tuple(inputs))
+            negated = "and" if logic.operator == "nand" else "or"
+            inner = _joined(negated, inputs)
+            kept_whole = inner == Formula(negated, tuple(inputs))
             return Formula(logic.operator, tuple(inputs)) if kept_whole else _not(inner)
         case "atleast":
             return _vote(logic.least, inputs)
@@ -208,7 +218,7 @@ def _plain(logic: Logic) -> Logic:
             return _joined("or", [_not(premise), conclusion])
         case "cardinality":
             return _joined("and", [_vote(logic.least, inputs), _not(_vote(logic.most + 1, inputs))])
-        case _:
+        case _:  # not
             return _not(*inputs)
 
 
@@ -222,6 +232,7 @@ def _xor(first: Logic, second: Logic) -> Logic:
 
 
 def _vote(need: int, inputs: list[Logic]) -> Logic:
+    """At least ``need`` of the inputs, as a constant or a simpler gate where it is one."""
     if not 1 <= need <= len(inputs):
         return need < 1
     if need in (1, len(inputs)):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import tomli_w
 
 from relbench.core import _checks as check
-from relbench.core._errors import InputError, listing, located, suggest
+from relbench.core._errors import InputError, listing, located
 from relbench.core._laws.base import Distribution
 from relbench.core._laws.distributions import Exponential, Weibull
 from relbench.faulttrees._model.expressions import call
@@ -32,7 +32,7 @@ _MODELS = {"beta": "beta-factor", "mgl": "MGL", "alpha": "alpha-factor", "phi": 
 
 def read(tables: Mapping[str, Any]) -> Model:
     """The model in the tables of a file, or in the arguments of ``FaultTree``."""
-    _known(tables, _KEYS)
+    check.known_keys(tables, _KEYS)
     model = Model(
         name=_text("name", tables.get("name", "")),
         top=tables.get("top"),
@@ -44,13 +44,13 @@ def read(tables: Mapping[str, Any]) -> Model:
     for name, entry in _entries(tables, "gates"):
         with located(f"gates.{name}"):
             table = _described(model, Key("event", name), entry, "logic")
-            _known(table, ("logic", "description"))
+            check.known_keys(table, ("logic", "description"))
             model.gates[name] = parse_logic(_text("the logic", table.get("logic")))
 
     for name, entry in _entries(tables, "events"):
         with located(f"events.{name}"):
             table = _described(model, Key("event", name), entry, "probability")
-            _known(table, (*_FAILURE_KEYS, "description"))
+            check.known_keys(table, (*_FAILURE_KEYS, "description"))
             if len(table) == 1 and isinstance(table.get("probability"), bool | np.bool_):
                 model.houses[name] = bool(table["probability"])
             else:
@@ -59,19 +59,13 @@ def read(tables: Mapping[str, Any]) -> Model:
     for name, entry in _entries(tables, "parameters"):
         with located(f"parameters.{name}"):
             table = _described(model, Key("parameter", name), entry, "value")
-            _known(table, ("value", "description"))
+            check.known_keys(table, ("value", "description"))
             model.parameters[name] = _expression("the value", table.get("value"))
 
     for name, entry in _entries(tables, "common_causes"):
         with located(f"common_causes.{name}"):
             model.groups[name] = _group(_described(model, Key("group", name), entry, "members"))
     return model
-
-
-def _known(table: Mapping[str, Any], keys: Collection[str]) -> None:
-    for key in table:
-        if key not in keys:
-            raise InputError(f"unknown key {key!r}. {suggest(key, keys)}")
 
 
 def _text(name: str, value: Any) -> str:
@@ -81,6 +75,7 @@ def _text(name: str, value: Any) -> str:
 
 
 def _entries(tables: Mapping[str, Any], key: str) -> Iterator[tuple[str, Any]]:
+    """The names and entries of one table, which may be absent."""
     table = {} if tables.get(key) is None else tables[key]
     if not isinstance(table, Mapping):
         raise InputError(f"{key} must be a table of names, not {table!r:.60}")
@@ -120,21 +115,21 @@ def _failure(table: dict[str, Any]) -> Expression:
         return of_life(table["probability"])
     values = {key: _expression(key, value) for key, value in table.items()}
 
-    def are(needed: set[str], optional: set[str]) -> bool:
+    def has_keys(needed: set[str], optional: set[str]) -> bool:
         return needed <= values.keys() <= needed | optional
 
-    if are({"probability"}, set()):
+    if has_keys({"probability"}, set()):
         return values["probability"]
-    if are({"rate"}, set()):
+    if has_keys({"rate"}, set()):
         return call("exponential", [values["rate"], TIME])
-    if are({"rate"}, {"repair_rate", "on_demand"}):
+    if has_keys({"rate"}, {"repair_rate", "on_demand"}):
         rates = [values["rate"], values.get("repair_rate", 0.0)]
         return call("GLM", [values.get("on_demand", 0.0), *rates, TIME])
-    if are({"rate", "test_every"}, {"first_test", "repair_rate"}):
+    if has_keys({"rate", "test_every"}, {"first_test", "repair_rate"}):
         rates = [values[key] for key in ("rate", "repair_rate") if key in values]
         every = values["test_every"]
         return call("periodic-test", [*rates, every, values.get("first_test", every), TIME])
-    if are({"shape", "scale"}, {"shift"}):
+    if has_keys({"shape", "scale"}, {"shift"}):
         return call("Weibull", [values["scale"], values["shape"], values.get("shift", 0.0), TIME])
     raise InputError(
         "give a probability; a rate, perhaps with repair_rate and with on_demand or test_every; "
@@ -143,7 +138,8 @@ def _failure(table: dict[str, Any]) -> Expression:
 
 
 def _group(table: dict[str, Any]) -> Group:
-    _known(table, ("members", *_MODELS, *_FAILURE_KEYS, "description"))
+    """A common-cause group: its members, one model with its factors, and how each member fails."""
+    check.known_keys(table, ("members", *_MODELS, *_FAILURE_KEYS, "description"))
     members = table.pop("members", None)
     if isinstance(members, str) or not isinstance(members, Sequence):
         raise InputError(f"members must be a list of names, not {members!r:.60}")
@@ -173,6 +169,7 @@ def write(model: Model) -> str:
         return expression if isinstance(expression, float) else expression_text(expression)
 
     def entry(name: str, kind: str, table: dict[str, Any]) -> Any:
+        """A table with its description, or the bare value where that says all."""
         if label := model.note(name, kind).label:
             return table | {"description": label}
         return next(iter(table.values())) if len(table) == 1 else table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -23,10 +24,9 @@ def tree_under(model: Model, top: str | None) -> Model:
     for gate, names in reads.items():
         for name in names:
             if name not in defined:
-                raise InputError(
-                    f"gate {gate!r}: undefined event {name!r}. {suggest(name, defined)}"
-                )
-    _inputs_first(reads, reads, "gates")
+                hint = suggest_input(name, gate, defined, reads)
+                raise InputError(f"gate {gate!r}: undefined event {name!r}. {hint}")
+    _inputs_first(reads, reads, "gates")  # refuses a cycle, also one under another top event
 
     top = _choose_top(model, reads, model.top if top is None else top)
     gates = _inputs_first(reads, [top], "gates")
@@ -37,10 +37,11 @@ def tree_under(model: Model, top: str | None) -> Model:
         gates={gate: model.gates[gate] for gate in gates},
         events={name: value for name, value in model.events.items() if name in used},
         houses={name: value for name, value in model.houses.items() if name in used},
-        groups={name: g for name, g in model.groups.items() if not used.isdisjoint(g.members)},
+        groups={name: group for name, group in model.groups.items() if used & {*group.members}},
         cautions=list(model.cautions),
     )
 
+    # A fault among the parameters is refused wherever it is, but only those in use are kept.
     needs = {name: parameters_in(value) for name, value in model.parameters.items()}
     parameters_read = set(_parameters_read(model, model.parameters))
     _inputs_first(needs, needs, "parameters")
@@ -52,6 +53,24 @@ def tree_under(model: Model, top: str | None) -> Model:
         warn(caution, DataWarning)
         part.cautions.append(caution)
     return part
+
+
+def suggest_input(
+    word: str, reader: str, names: Iterable[str], reads: Mapping[str, list[str]]
+) -> str:
+    """What ``reader`` may have meant by a word: not itself, nor what reads it, as in a cycle."""
+    read_by = defaultdict(list)
+    for name, inputs in reads.items():
+        for each in inputs:
+            read_by[each].append(name)
+
+    above = {reader}
+    waiting = [reader]
+    while waiting:
+        found = set(read_by[waiting.pop()]) - above
+        above |= found
+        waiting += found
+    return suggest(word, (name for name in names if name not in above))
 
 
 def _unread(model: Model, events_read: set[str], parameters_read: set[str]) -> Iterator[str]:
@@ -69,13 +88,13 @@ def _unread(model: Model, events_read: set[str], parameters_read: set[str]) -> I
         yield f"These parameters have no effect, as nothing reads them: {listing(parameters)}."
 
 
-def _event_names(model: Model) -> set[str]:
-    """All gates and events, which share one set of names."""
+def _event_names(model: Model) -> dict[str, None]:
+    """All gates and events, which share one set of names, in the order of their definitions."""
     for name, group in model.groups.items():
         with located(f"common-cause group {name!r}"):
             common_causes.check(group)
 
-    defined: set[str] = set()
+    defined: dict[str, None] = {}
     shared = (name for group in model.groups.values() for name in common_causes.events(group))
     for names in (model.gates, model.events, model.houses, shared):
         for name in names:
@@ -84,7 +103,7 @@ def _event_names(model: Model) -> set[str]:
                     f"{name!r} is defined twice; it can be only one of a gate, a basic event, "
                     "a house event and a member of one common-cause group"
                 )
-            defined.add(name)
+            defined[name] = None
             if len(defined) > MAX_DEFINITIONS:
                 raise InputError(f"the limit of {MAX_DEFINITIONS:,} gates and events is exceeded")
     return defined
@@ -104,13 +123,15 @@ def _parameters_read(model: Model, parameters: Mapping[str, Expression]) -> list
             continue
         for name in parameters_in(expression):
             if name not in model.parameters:
-                hint = suggest(name, model.parameters)
+                others = (key for key in model.parameters if (kind, reader) != ("parameter", key))
+                hint = suggest(name, others)
                 raise InputError(f"{kind} {reader!r}: undefined parameter {name!r}. {hint}")
             found.append(name)
     return found
 
 
 def _choose_top(model: Model, reads: Mapping[str, list[str]], top: object) -> str:
+    """The gate that was asked for, or else the only one that no other reads."""
     if not model.gates:
         raise InputError(" ".join(["the model has no gate.", *model.cautions]))
     if top is not None:

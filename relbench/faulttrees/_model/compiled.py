@@ -35,7 +35,9 @@ class Compiled:
     def __init__(self, model: Model, max_nodes: int) -> None:
         self.model = model
         self.max_nodes = max_nodes
-        self.group_events = {name: common_causes.events(g) for name, g in model.groups.items()}
+        self.group_events = {
+            name: common_causes.events(group) for name, group in model.groups.items()
+        }
         shared = [event for events in self.group_events.values() for event in events]
         self.names = (*model.events, *shared)
         self.unquantified = [name for name, value in model.events.items() if value is None]
@@ -80,6 +82,7 @@ class Compiled:
         return self.chances(Evaluation(np.array([time])))[:, 0]
 
     def _table(self, evaluation: Evaluation) -> Array:
+        """As ``chances``, but it also serves a tree in which some events have no probability."""
         table = np.empty((len(self.names), evaluation.draws or len(evaluation.times)))
         evaluation.define(self.model.parameters)
         for row, (name, value) in enumerate(self.model.events.items()):
@@ -152,6 +155,11 @@ class Compiled:
                 found[:, block] = self.solved.bounds(chances, 1 - chances)
         return found
 
+    def probability_at(self, time: float) -> float:
+        """The probability of the top event at one time."""
+        low, high = self.bounds(np.array([time]))[:, 0]
+        return self.answer(low, high)
+
     def answer(self, low: float, high: float, what: str = "the probability") -> float:
         """The exact value, or the middle of its bounds, with a warning."""
         if self.solved.is_exact:
@@ -167,10 +175,12 @@ class Compiled:
 
     @property
     def too_large(self) -> str:
+        """The start of a message about a tree that has only bounds."""
         return f"the exact diagram outgrows the budget of {self.max_nodes:,} nodes"
 
 
 def _literal(graph: GateGraph, logic: Logic, literals: dict[str, int]) -> int:
+    """Add a formula's gates to the graph, given the literals of all that it names."""
     if isinstance(logic, str):
         return literals[logic]
     if not isinstance(logic, Formula):

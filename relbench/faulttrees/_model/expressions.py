@@ -18,7 +18,7 @@ from scipy import special
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, suggest
 from relbench.faulttrees._model import failures
-from relbench.faulttrees._model.records import TIME, Call, Curve, Expression
+from relbench.faulttrees._model.records import TIME, Calendar, Call, Curve, Expression
 
 
 class Range(NamedTuple):
@@ -34,6 +34,7 @@ _RATE = Range("failure rate")
 _REPAIR_RATE = Range("repair rate")
 _EVERY = Range("time between tests", _TINY)
 _FIRST = Range("time of the first test")
+_DURATION = Range("duration of a test")
 _TIME = Range("time")
 _SHAPE = Range("shape", _TINY)
 _SCALE = Range("scale", _TINY)
@@ -42,11 +43,15 @@ _ANY = Range("value", -math.inf)
 
 
 class _Failure(NamedTuple):
+    """A built-in model of an event's probability, and the ranges of its arguments."""
+
     ranges: tuple[Range, ...]
     probability: Callable[..., Array]
 
 
 class _Deviate(NamedTuple):
+    """A random deviate, and the ranges of its arguments."""
+
     ranges: tuple[Range, ...]
     mean: Callable[..., Array]
     draw: Callable[..., Array]  # from a generator, a number of draws, and the arguments
@@ -59,14 +64,22 @@ def _draw_by_error_factor(rng: Any, size: int, mean: Array, factor: Array, level
 
 
 _FULL_TEST = (
-    *(_RATE, Range("failure rate in a test"), _REPAIR_RATE, _EVERY, _FIRST),
-    *(Range("chance that a test does harm", 0, 1), Range("duration of a test")),
-    *(Range("availability in a test", 0, 1), Range("coverage", 0, 1)),
-    *(Range("chance of a bad restart", 0, 1), _TIME),
+    _RATE,
+    Range("failure rate in a test"),
+    _REPAIR_RATE,
+    _EVERY,
+    _FIRST,
+    Range("chance that a test does harm", 0, 1),
+    _DURATION,
+    Range("availability in a test", 0, 1),
+    Range("coverage", 0, 1),
+    Range("chance of a bad restart", 0, 1),
+    _TIME,
 )
 _GLM = _Failure((Range("chance on demand", 0, 1), _RATE, _REPAIR_RATE, _TIME), failures.repairable)
 
-# These two are keyed by the function and its number of arguments.
+# These two are keyed by the function and its number of arguments. A term times 0 in a mean passes
+# on the NaN of an argument that is out of its range.
 _FAILURES = {
     ("exponential", 2): _Failure((_RATE, _TIME), failures.exponential),
     ("GLM", 4): _GLM,
@@ -199,7 +212,7 @@ class Evaluation:
     """Expressions at some ``times``, or, with a generator, in so many ``draws`` at one time.
 
     A drawn value that falls outside its range is moved to the range's end, and its draw is marked
-    in ``clipped``. ``jumps`` gathers (first, every) for the times at which a value is not smooth.
+    in ``clipped``. ``jumps`` gathers the times at which a value is not smooth.
     """
 
     def __init__(
@@ -209,7 +222,7 @@ class Evaluation:
         self.rng = rng
         self.draws = draws
         self.clipped = np.zeros(draws, bool)
-        self.jumps: set[tuple[float, float]] = set()
+        self.jumps: set[Calendar] = set()
         self.parameters: dict[str, Array] = {}
         self._faults: list[str] = []
 
@@ -233,6 +246,7 @@ class Evaluation:
         return checked
 
     def _within(self, allowed: Range, value: Array) -> Array:
+        """The value, with NaN where it is out of range, or clipped there if it was drawn."""
         outside = (value < allowed.low) | (value > allowed.high)
         if not outside.any():
             return value
@@ -286,14 +300,16 @@ class Evaluation:
         return np.asarray(_ARITHMETIC[function](*values), float)
 
     def _note_tests(self, named: dict[Range, Array]) -> None:
+        """Note the times at which periodic tests start and end, if the model has such tests."""
         if _EVERY not in named or self.rng is not None:
             return
-        duration = named.get(Range("duration of a test"), np.zeros(()))
+        duration = named.get(_DURATION, np.zeros(()))
         if np.any(duration > named[_EVERY]):
             self._faults.append("a test lasts longer than the time between tests")
         every = float(named[_EVERY].flat[0])
         first = float(named[_FIRST].flat[0])
-        self.jumps.update({(first, every), (first + float(duration.flat[0]), every)})
+        self.jumps.add(Calendar(first, every))
+        self.jumps.add(Calendar(first + float(duration.flat[0]), every))
 
     def _histogram(self, values: list[Array]) -> Array:
         """A lower end, then each bin's upper end and value. A bin is as likely as it is wide."""

@@ -43,12 +43,19 @@ class Call(NamedTuple):
     arguments: tuple[Expression, ...] = ()
 
 
+class Calendar(NamedTuple):
+    """The times ``first + k every``, for k = 0, 1, 2, …"""
+
+    first: float
+    every: float
+
+
 class Curve(NamedTuple):
-    """A probability over time that no file can hold. It may jump at ``first + k every``."""
+    """A probability over time that no file can hold, and the times at which it may jump."""
 
     description: str
     at: Callable[[Array], Array]
-    jumps: tuple[tuple[float, float], ...] = ()
+    jumps: tuple[Calendar, ...] = ()
 
 
 Expression: TypeAlias = Call | Curve | str | float  # a string is the name of a parameter
@@ -96,6 +103,7 @@ class Model:
     cautions: list[str] = field(default_factory=list)
 
     def note(self, name: str, kind: str = "event") -> Note:
+        """The note on a definition, which is empty if it has none."""
         return self.notes.get(Key(kind, name), Note())
 
 

@@ -14,6 +14,8 @@ Operators and functions are those of Open-PSA, in lower case and with ``_`` for 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 from relbench.core import _checks as check
 from relbench.core._errors import InputError, suggest
@@ -64,6 +66,7 @@ def _check_depth(tokens: Tokens, whole: Logic | Expression) -> None:
 
 
 def _joined(tokens: Tokens, depth: int, operator: str) -> Logic:
+    """The grammar's ``logic`` if the operator is "or", and its ``both`` if it is "and"."""
     parts: list[Logic] = []
     while not parts or tokens.take(_JOINTS[operator]):
         parts.append(_joined(tokens, depth, "and") if operator == "or" else _event(tokens, depth))
@@ -121,21 +124,25 @@ def logic_text(logic: Logic, nested: bool = False) -> str:
 def parse_expression(text: str) -> Expression:
     """The expression of a probability or a parameter."""
     tokens = Tokens(text, _TOKEN)
-    expression = _chain(tokens, 0, ("add", "sub"))
+    expression = _sum(tokens, 0)
     if tokens.next:
         tokens.fail("'+', '-', '*', '/' or the end")
     _check_depth(tokens, expression)
     return expression
 
 
-def _chain(tokens: Tokens, depth: int, functions: tuple[str, str]) -> Expression:
-    """A sum or a product. A run of one sign becomes one call."""
+def _sum(tokens: Tokens, depth: int) -> Expression:
+    return _chain(tokens, ("add", "sub"), partial(_product, tokens, depth))
 
-    def operand() -> Expression:
-        return (
-            _chain(tokens, depth, ("mul", "div")) if "add" in functions else _factor(tokens, depth)
-        )
 
+def _product(tokens: Tokens, depth: int) -> Expression:
+    return _chain(tokens, ("mul", "div"), partial(_factor, tokens, depth))
+
+
+def _chain(
+    tokens: Tokens, functions: tuple[str, str], operand: Callable[[], Expression]
+) -> Expression:
+    """Operands joined by the signs of two functions. A run of one sign becomes one call."""
     signs = {_SIGNS[function]: function for function in functions}
     expression = operand()
     while (sign := tokens.next) in signs:
@@ -152,7 +159,7 @@ def _factor(tokens: Tokens, depth: int) -> Expression:
         value = _factor(tokens, depth + 1)
         return -value if isinstance(value, float) else call("neg", [value])
     if tokens.take("("):
-        expression = _chain(tokens, depth + 1, ("add", "sub"))
+        expression = _sum(tokens, depth + 1)
         tokens.expect(")")
         return expression
     if _NUMBER.fullmatch(tokens.next):
@@ -165,9 +172,10 @@ def _factor(tokens: Tokens, depth: int) -> Expression:
         return name
     if name not in _FUNCTIONS:
         raise InputError(f"unknown function {name!r}. {suggest(name, _FUNCTIONS)}")
-    arguments: list[Expression] = []
-    while tokens.take(",") if arguments else tokens.next != ")":
-        arguments.append(_chain(tokens, depth + 1, ("add", "sub")))
+
+    arguments = [] if tokens.next == ")" else [_sum(tokens, depth + 1)]
+    while tokens.take(","):
+        arguments.append(_sum(tokens, depth + 1))
     tokens.expect(")")
     return call(_FUNCTIONS[name], arguments)
 

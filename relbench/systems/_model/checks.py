@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from relbench.core import _checks as check
-from relbench.core._errors import InputError, listing, located, suggest
+from relbench.core._errors import InputError, listing, located
 from relbench.core._laws.adapters import check_duration
 from relbench.core._laws.base import Distribution
 from relbench.core._laws.distributions import Fixed
@@ -84,9 +84,7 @@ def check_record(key: str, given: Any, kind: type[Record]) -> Record:
 
     parameters = inspect.signature(kind).parameters
     with located(key):
-        for name in given:
-            if name not in parameters:
-                raise InputError(f"unknown key {name!r}. {suggest(name, parameters)}")
+        check.known_keys(given, parameters)
         for name, parameter in parameters.items():
             if name not in given and parameter.default is parameter.empty:
                 raise InputError(f"the key {name!r} is missing")
