@@ -1,4 +1,4 @@
-"""Today's solvers on one chain: the error of each against the reference, and its work.
+"""Several solvers on one chain: the error of each against the reference, and its work.
 
 Work is an estimate of the arithmetic, so that it is the same on every machine: 2n² operations for
 a product with a vector or a pair of triangular solves, 2n³/3 for a factorisation, 2n³ for a
@@ -162,10 +162,12 @@ def _exponentials(chain: CompiledChain, generator: Array, time: float) -> Iterat
     n = len(generator)
     reach = chain.rates.exits.max() * time
 
+    # Seven products for the short step and six squarings reach 16 mean jumps; each more doubles it.
     products = 13 + math.log2(reach / 16) if reach > 16 else 0
     work = 2 * n**2 * (n * products + terms(min(reach, 16.0)))
     yield _Trial("relbench", "squaring", _unavailability(chain, time, "squaring"), work)
 
+    # The Padé approximant of degree 13 takes six products and a solve, and holds to a norm of 5.4.
     products = 7.3 + math.log2(max(np.linalg.norm(generator, 1) * time / 5.4, 1))
     work = 2 * n**3 * products
     probabilities = chain.initial @ linalg.expm(generator * time)

@@ -37,17 +37,19 @@ def draw_states(chain: CompiledChain, ax: Axes | None, places: Mapping[Any, Any]
     width, height = np.clip(np.ptp(spots, axis=0) * (1.9, 1.5) + (2, 1.4), 2, 11)
     canvas = drawing.sheet(ax, (width, height))
     boxes = []
-    for state, spot, down, start in zip(
+    for state, spot, down, initial in zip(
         chain.states, spots, chain.down, chain.initial, strict=True
     ):
         tone = drawing.RED if down else drawing.BLUE
-        boxes.append(drawing.box(canvas, spot, state, tone, border=2.2 if start else 0.8))
+        boxes.append(drawing.box(canvas, spot, state, tone, border=2.2 if initial else 0.8))
 
-    for (a, b), rates in arrows.items():
-        bend = _BEND if (b, a) in arrows or _blocked(spots, a, b) else 0.0
-        drawing.arrow(canvas, spots[a], spots[b], between=(boxes[a], boxes[b]), bend=bend)
+    for (source, target), rates in arrows.items():
+        start = spots[source]
+        end = spots[target]
+        bend = _BEND if (target, source) in arrows or _blocked(spots, source, target) else 0.0
+        drawing.arrow(canvas, start, end, between=(boxes[source], boxes[target]), bend=bend)
         label = " + ".join(rates) if len(arrows) <= _LABELLED else ""
-        _label_arrow(canvas, spots[a], spots[b], bend, label)
+        _label_arrow(canvas, start, end, bend, label)
 
     margin = np.array([0.35, 0.15])
     canvas.update_datalim(np.vstack([spots - margin, spots + margin]))
@@ -62,9 +64,9 @@ def _arrows(chain: CompiledChain) -> Arrows:
         raise too_large
 
     arrows: Arrows = {}
-    for a, b, rate in zip(chain.sources, chain.targets, chain.written, strict=True):
+    for source, target, rate in zip(chain.sources, chain.targets, chain.written, strict=True):
         text = rate if isinstance(rate, str) else f"{float(rate):.3g}"
-        arrows.setdefault((int(a), int(b)), []).append(text)
+        arrows.setdefault((int(source), int(target)), []).append(text)
     if len(arrows) > MAX_ARROWS:
         raise too_large
     return arrows

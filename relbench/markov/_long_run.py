@@ -28,7 +28,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ITERATION_ERROR = 1e-11  # absolute, over all the probabilities
-_ROUTES = {"elimination": "elimination without subtraction", "iteration": "iteration (GMRES)"}
+_MOST_ORDERS = 8  # of elimination that are tried, each with another state last
+_METHOD_IN_WORDS = {
+    "elimination": "elimination without subtraction",
+    "iteration": "iteration (GMRES)",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +52,8 @@ class SteadyState(Result):
         The shares of the time spent up, and down.
     frequency : float
         The moves from up to down in a unit of time.
+    time_unit : str
+        The chain's unit of time.
     """
 
     states: States
@@ -56,6 +62,7 @@ class SteadyState(Result):
     availability: float = math.nan
     unavailability: float = math.nan
     frequency: float = math.nan
+    time_unit: str = ""
 
     @property
     def mean_up_time(self) -> float:
@@ -87,7 +94,7 @@ class SteadyState(Result):
         return plotting.bars(ax, self.states, self.probabilities, "long-run probability", "log")
 
     def _heading(self) -> str:
-        return f"Steady state, by {_ROUTES[self.method]}"
+        return f"Steady state, by {_METHOD_IN_WORDS[self.method]}"
 
     def _facts(self) -> Mapping[str, Any]:
         facts = {"unavailability": self.unavailability, "failure frequency": self.frequency}
@@ -136,7 +143,7 @@ def steady_state_of(model: Model | CompiledChain) -> SteadyState:
     method = "elimination" if by_elimination else "iteration"
     is_down = model.down
     if is_down is None or not is_down.any():
-        return SteadyState(model.states, probabilities, method)
+        return SteadyState(model.states, probabilities, method, time_unit=model.time_unit)
 
     availability = min(float(probabilities @ ~is_down), 1.0)
     unavailability = min(float(probabilities @ is_down), 1.0)
@@ -146,7 +153,15 @@ def steady_state_of(model: Model | CompiledChain) -> SteadyState:
             f"the unavailability {unavailability:.1e} is near the absolute error of "
             f"{ITERATION_ERROR:g} that this large chain allows; merge states"
         )
-    return SteadyState(model.states, probabilities, method, availability, unavailability, frequency)
+    return SteadyState(
+        model.states,
+        probabilities,
+        method,
+        availability,
+        unavailability,
+        frequency,
+        model.time_unit,
+    )
 
 
 def _limit(rates: Rates, states: States, start: Array | None) -> ByState:
@@ -166,6 +181,7 @@ def _limit(rates: Rates, states: States, start: Array | None) -> ByState:
         stays, by_elimination = _sojourn(matrix, start, passing)
         weights = np.bincount(labels, start + stays @ matrix) * closed
 
+    # Each state first gets its class's weight, which a class of several states then shares out.
     probabilities = (weights / weights.sum())[labels]
     for label in np.flatnonzero((np.bincount(labels) > 1) & (weights > 0)):
         members = np.flatnonzero(labels == label)
@@ -262,7 +278,7 @@ def stationary(matrix: sparse.csr_array) -> ByState:
     from relbench.markov._solvers.elimination import VANISHING, Elimination
 
     last = None
-    for _ in range(8):
+    for _ in range(_MOST_ORDERS):
         system = Elimination(matrix, last)
         if not system.exact:
             return ByState(_stationary_by_iteration(matrix, system), by_elimination=False)

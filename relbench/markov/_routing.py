@@ -66,6 +66,7 @@ def read_routing(routing: Any, stay: Any, groups: Any, reading: dict[str, Any]) 
 
 
 def _is_table(routing: Any) -> bool:
+    """Whether the routing is a list of routes, and not a matrix."""
     if isinstance(routing, pd.DataFrame):
         headings = (str(name).strip().lower() for name in routing.columns)
         return any(heading.startswith(("prob", "share")) for heading in headings)
@@ -100,6 +101,7 @@ def _require_irreducible(rates: Rates, nodes: States) -> None:
 
 
 def _from_table(source: Any, options: dict[str, Any]) -> pd.DataFrame:
+    """The routing matrix of a table with a row for each route."""
     reading = dict(options)
     given = {role.name: reading.pop(role.name, None) for role in _ROLES}
     table = open_table(source, _ROLES, given, reading, need=["from", "to", "probability"])
@@ -136,7 +138,7 @@ def by_node(values: Any, nodes: States, what: str) -> Array:
     """One number for each node, from one for all, a list, or a mapping that leaves out zeros."""
     if isinstance(values, Mapping | pd.Series):
         places = positions(list(values.keys()), nodes, what)
-        return np.bincount(places, floats([x for _, x in values.items()], what), len(nodes))
+        return np.bincount(places, floats([value for _, value in values.items()], what), len(nodes))
 
     numbers = floats(values, what)
     if numbers.shape not in ((), (len(nodes),)):
@@ -145,6 +147,7 @@ def by_node(values: Any, nodes: States, what: str) -> Array:
 
 
 def _members(groups: Any, nodes: States) -> tuple[Array, States]:
+    """Which node is in which group, and the names of the groups."""
     if groups is None:
         return np.identity(len(nodes)), nodes
     if not isinstance(groups, Mapping):

@@ -201,6 +201,7 @@ def _rates_of(chain: CompiledChain) -> dict[str, _Rate]:
 
 
 def _chosen(rates: dict[str, _Rate], to: Any) -> list[_Rate]:
+    """The rates that ``to`` names, where a pair of states names their transition; or all."""
     if to is None:
         to = list(rates)
     elif isinstance(to, str | tuple):
@@ -250,6 +251,7 @@ def _elasticity(
     step: float,
     rate: _Rate,
 ) -> float:
+    """The central difference of ln M, over a ``step`` each way in the logarithm of the rate."""
     if not rate.rows:
         # In a formula such as (1 - c) * lambda, the step must be small beside 1 - c as well.
         step /= max(1.0, _leverage(chain, rate.name))

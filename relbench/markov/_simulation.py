@@ -27,7 +27,7 @@ from relbench.markov._solvers.solver import average
 
 MAX_RUNS = 10**10
 MAX_JUMPS = 1e11
-_CHUNK = 2_000
+_CHUNK_RUNS = 2_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -128,7 +128,7 @@ def simulate(
 
     distinct, position = np.unique(points, return_inverse=True)
     follow = partial(_follow, model.rates.jumps(), model.initial, model.down, distinct)
-    counts = MonteCarlo(runs, seed, workers, executor).total(follow, _CHUNK)
+    counts = MonteCarlo(runs, seed, workers, executor).total(follow, _CHUNK_RUNS)
 
     down = counts.down[position]
     low, high = intervals.binomial(runs - down, runs, level)

@@ -76,15 +76,16 @@ def _generator(chain: CompiledChain) -> Any:
 
     symbols = {name: sp.Symbol(name, positive=True) for name in chain.parameters}
     matrix = sp.zeros(len(chain.states))
-    for a, b, rate in zip(chain.sources, chain.targets, chain.written, strict=True):
+    for source, target, rate in zip(chain.sources, chain.targets, chain.written, strict=True):
         text = rate if isinstance(rate, str) else repr(abs(float(rate)))
         value = formula.evaluate(text, symbols, sp.Rational)
-        matrix[a, b] += value
-        matrix[a, a] -= value
+        matrix[source, target] += value
+        matrix[source, source] -= value
     return matrix
 
 
 def _require_tractable(chain: CompiledChain, parameters: set[str], quantity: str) -> None:
+    """Refuse formulas that would be ambiguous, or too long to read."""
     variable = {"transient": "t", "laplace": "s"}.get(quantity)
     if variable in parameters:
         raise InputError(f"the parameter {variable} clashes with the variable; rename it")
@@ -141,6 +142,7 @@ def _mean_time_to_failure(chain: CompiledChain, generator: Any, start: Any) -> A
 
 
 def _residues_at_zero(resolvent: _Resolvent) -> list[Any]:
+    """The limit of s times each transform as s falls to 0, which is the steady state."""
     import sympy as sp
 
     lowest = max(k for k, coefficient in enumerate(resolvent.denominator) if coefficient != 0)
@@ -173,6 +175,7 @@ def _invert(transform: Any, s: Any) -> Any:
         lead *= polynomial.LC() ** power
         poles |= dict.fromkeys(sp.roots(polynomial), int(power))
 
+    # A pole of order m gives terms in t⁰ to tᵐ⁻¹, from the Taylor series of the rest around it.
     t = sp.Symbol("t", positive=True)
     total = sp.S.Zero
     for pole, order in poles.items():

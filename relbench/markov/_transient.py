@@ -28,7 +28,8 @@ from relbench.markov._solvers.solver import Solution, average, solve
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROUTES = {
+_STATES_PRINTED = 12  # of a chain that has over twice as many
+_METHOD_IN_WORDS = {
     "squaring": "scaling and squaring without subtraction",
     "uniformisation": "uniformisation",
     "krylov": "shift-and-invert Krylov steps",
@@ -129,14 +130,18 @@ class Transient(_Solved):
         return ax
 
     def _heading(self) -> str:
-        return f"State probabilities, by {_ROUTES[self.method]}"
+        return f"State probabilities, by {_METHOD_IN_WORDS[self.method]}"
 
     def _render(self, digits: int = 4, rows: int = 12) -> tuple[str, str]:
-        if (n := len(self.states)) <= 24:
+        shown = _STATES_PRINTED
+        if len(self.states) <= 2 * shown:
             return super()._render(digits, rows)
-        first = replace(self, states=self.states[:12], probabilities=self.probabilities[:, :12])
+
+        first = replace(
+            self, states=self.states[:shown], probabilities=self.probabilities[:, :shown]
+        )
         text, markup = first._render(digits, rows)
-        rest = f"… and {n - 12:,} more states"
+        rest = f"… and {len(self.states) - shown:,} more states"
         return f"{text}\n{rest}", f"{markup}<p>{rest}</p>"
 
 
@@ -197,7 +202,7 @@ class Availability(_Solved, AvailabilityCurve):
         ]
 
     def _heading(self) -> str:
-        return f"Availability, by {_ROUTES[self.method]}"
+        return f"Availability, by {_METHOD_IN_WORDS[self.method]}"
 
     def _facts(self) -> Mapping[str, Any]:
         return {"system failures": self.failures, **super()._facts()}
@@ -236,7 +241,7 @@ class Reliability(_Solved, ReliabilityCurve):
         return [Line("up to the time", self.point, self.unreliability)]
 
     def _heading(self) -> str:
-        return f"Reliability, by {_ROUTES[self.method]}"
+        return f"Reliability, by {_METHOD_IN_WORDS[self.method]}"
 
 
 def transient(generator: Any, initial: Any, times: ArrayLike, *, method: str = "auto") -> Transient:
@@ -370,6 +375,7 @@ def _about(solution: Solution, times: Array, time_unit: str) -> dict[str, Any]:
 
 
 def _up_and_down(solution: Solution, is_down: Array, times: Array) -> tuple[Array, Array]:
+    """The two probabilities at each time, with a warning if being down is too rare to trust."""
     up = np.minimum(solution.values @ ~is_down, 1)
     down = np.minimum(solution.values @ is_down, 1)
 

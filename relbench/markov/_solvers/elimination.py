@@ -171,16 +171,19 @@ class Elimination:
         return y
 
     def _sweep(self, start: Array) -> Array:
+        """y by forward and back substitution in the factors."""
         y = start.astype(float)
         _substitute(*self._lower, *self._upper, self.pivots, y)
         return y
 
     def _residual(self, y: Array, start: Array) -> Array:
+        """b − y M, for the start b."""
         residual = start.copy()
         _subtract_product(*self._rates, self._leak, y, residual, np.zeros(y.size))
         return residual
 
     def _restored(self, values: Array) -> Array:
+        """A vector in the states' own order."""
         restored = np.empty_like(values)
         restored[self.order] = values
         return restored
@@ -192,7 +195,7 @@ def _plan(rates: sparse.csr_array, last: int | None, work: float) -> _Plan:
     links = (rates + rates.T).astype(bool).tocsr()
 
     def attempt(order: Array, work: float) -> _Plan:
-        order = order[np.argsort(order == last, kind="stable")]
+        order = order[np.argsort(order == last, kind="stable")]  # moves ``last`` to the end
         reordered = _Rows.of(links[order][:, order])
         starts = np.zeros(n + 1, np.int32)
         found = np.empty(min(MAX_FILL, n * n), np.int32)
@@ -279,7 +282,8 @@ def _eliminate(
         # Reroute the flow into each eliminated state to wherever that state leads.
         for e in range(lower_starts[i], lower_starts[i + 1]):
             k = lower_targets[e]
-            lower[e] = through = flow[k]
+            through = flow[k]
+            lower[e] = through
             if through > 0:
                 lost += through * escape[k]
                 for f in range(upper_starts[k], upper_starts[k + 1]):

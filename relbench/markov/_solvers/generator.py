@@ -33,6 +33,13 @@ class Jumps(NamedTuple):
     cumulative: Array
 
 
+class Classes(NamedTuple):
+    """The communicating classes of a chain."""
+
+    labels: Array  # each state's class
+    closed: Array  # for each class, whether no transition leaves it
+
+
 class Rates(NamedTuple):
     """The positive off-diagonal rates as CSR arrays, and each state's exit rate."""
 
@@ -74,12 +81,13 @@ class Rates(NamedTuple):
         """The same chain with no way out of the masked states."""
         return self.of(sparse.diags_array(1.0 - absorbing) @ self.matrix)
 
-    def classes(self) -> tuple[Array, Array]:
-        """Each state's communicating class, and for each class whether it is closed."""
+    def classes(self) -> Classes:
+        """The sets of states that can all reach each other."""
         matrix = self.matrix
         count, labels = csgraph.connected_components(matrix, connection="strong")
         sources, targets = (labels[ends] for ends in matrix.nonzero())
-        return labels, np.bincount(sources[sources != targets], minlength=count) == 0
+        ways_out = np.bincount(sources[sources != targets], minlength=count)
+        return Classes(labels, closed=ways_out == 0)
 
     def reachable(self, initial: Array) -> Array:
         """The mask of the states that can be visited."""

@@ -67,7 +67,8 @@ def screen_dense(
     matrix: Array, starts: Array, targets: Array, rates: Array, exits: Array, rounding: float
 ) -> int:
     """Compress a dense generator into the given arrays, and ``screen`` it."""
-    kept = starts[0] = 0
+    starts[0] = 0
+    kept = 0
     for i in range(exits.size):
         for j in range(exits.size):
             if matrix[i, j] != 0:

@@ -49,11 +49,11 @@ class _Projection(NamedTuple):
 
 def propagate(rates: Rates, initial: Array, times: Array, rewards: Array) -> Propagation:
     """Step through the times, each step covering as many of them as one basis can."""
-    kinds = rewards.shape[1]
+    kinds = rewards.shape[1]  # of reward, and so the place where a vector's probabilities start
     system = Elimination(rates.matrix, work=_WORK)
     probabilities = np.tile(initial, (times.size, 1))
     means = np.tile(initial @ rewards, (times.size, 1))
-    pending = np.flatnonzero(times)[np.argsort(times[times > 0])]
+    pending = np.flatnonzero(times)[np.argsort(times[times > 0])]  # rows, the earliest first
 
     def resolvent(shift: float, vector: Array) -> Array:
         moved = system.solve(vector[kinds:]) * shift
@@ -69,6 +69,8 @@ def propagate(rates: Rates, initial: Array, times: Array, rewards: Array) -> Pro
     for _ in range(_MAX_STEPS):
         if not pending.size:
             break
+
+        # One basis serves a tenfold range of times.
         ahead = times[pending] - now
         wanted = ahead[ahead <= 10 * ahead[0]][-1]
         span = min(wanted, longest_span)
