@@ -44,9 +44,12 @@ def reference_page(module: str) -> str:
     """Every public name of a package, with its docstring."""
     package = import_module(module)
     lines = [module, "=" * len(module), "", f".. automodule:: {module}", ""]
+
+    # A reader starts from a function, and meets most classes only as what it returns.
+    names = sorted(package.__all__, key=lambda name: inspect.isclass(getattr(package, name)))
     lines += [".. autosummary::", "   :nosignatures:", ""]
-    lines += [f"   {name}" for name in package.__all__]
-    for name in package.__all__:
+    lines += [f"   {name}" for name in names]
+    for name in names:
         thing = getattr(package, name)
         if inspect.isclass(thing):
             lines += ["", f".. autoclass:: {name}", "   :members:"]

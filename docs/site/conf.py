@@ -61,9 +61,12 @@ def skip_old_attributes(app: Sphinx, what: str, name: str, thing: Any, *rest: An
     return True if isinstance(thing, OldAttribute | OldMethod) else None
 
 
-def drop_old_keywords(
+def tidy_signature(
     app: Sphinx, what: str, name: str, thing: Any, options: Any, signature: str, returns: str
 ) -> tuple[str, str]:
+    """Leave out old keywords, and the constructor of a class that only the package makes."""
+    if what == "class" and "Parameters\n" not in (thing.__doc__ or ""):
+        return "", returns
     for old in ARGUMENTS.get(name.removeprefix("relbench."), ()):
         signature = re.sub(rf", {old}=[^,)]*", "", signature)
     return signature, returns
@@ -73,4 +76,4 @@ def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("svg", (visit_inline_formula, None), (visit_displayed_formula, None))
     app.add_lexer("csv", TextLexer)
     app.connect("autodoc-skip-member", skip_old_attributes)
-    app.connect("autodoc-process-signature", drop_old_keywords)
+    app.connect("autodoc-process-signature", tidy_signature)

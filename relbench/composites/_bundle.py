@@ -236,6 +236,7 @@ def stress_at_greatest_load(fibre: Distribution) -> float:
     """Where x (1 - F(x)) is greatest: the best of a grid of quantiles, refined by its slope."""
     from scipy.optimize import brentq
 
+    # The quantiles are close together in the middle, and reach 1e-100 in the upper tail.
     tail = special.expit(-np.append(np.linspace(0, 8, 161), np.geomspace(8.2, 230, 60)))
     with np.errstate(all="ignore"):
         stresses = np.unique(np.append(fibre.ppf(tail[tail > 1e-16]), fibre.isf(tail)))
@@ -281,6 +282,8 @@ def critical_share(share: float) -> float:
 
 
 class _ExactStrength(ContinuousDistribution):
+    """The strength per fibre of a bundle of this very size."""
+
     def __init__(self, fibre: Distribution, fibres: int, typical: float) -> None:
         description = f"Strength of a bundle of {fibres}, exact"
         super().__init__(partial(_exact_tails, fibre, fibres), typical, description)
@@ -295,6 +298,7 @@ class _ExactStrength(ContinuousDistribution):
 
 
 def _exact_tails(fibre: Distribution, n: int, load: float) -> Tails:
+    """The chances that a bundle of n fibres fails, and holds, under a load per fibre."""
     k = np.arange(n + 1)
     log_factorials = special.gammaln(k + 1)
     intact = n - k[:-1]
@@ -307,7 +311,7 @@ def _exact_tails(fibre: Distribution, n: int, load: float) -> Tails:
     means = n * np.maximum(gaps, 0.0)[:, None]
     poisson = np.exp(special.xlogy(k, means) - means - log_factorials)
     poisson[poisson < 1e-150] = 0.0
-    lengths = n + 1 - (poisson[:, ::-1] > 0).argmax(axis=1)
+    lengths = n + 1 - (poisson[:, ::-1] > 0).argmax(axis=1)  # without the zeros at each row's end
 
     # After j thresholds, counts[i] is the chance that j + i fibres are weaker, and no stall yet.
     counts = np.eye(1, n + 1)[0]

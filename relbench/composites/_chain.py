@@ -79,6 +79,7 @@ class Powers:
 
 
 def _flushed(values: Array) -> Array:
+    """Set the negligible entries to zero, in place."""
     values[values < NEGLIGIBLE] = 0.0
     return values
 
@@ -153,7 +154,8 @@ class ChainLife(LatticeDistribution):
 
     def _after(self, steps: Array) -> Tails:
         capped = np.minimum(steps, MOST_STEPS)
-        parts = [self._tails_of(self.rows_after(capped[b])) for b in self._batches(len(steps))]
+        batches = self._batches(len(steps))
+        parts = [self._tails_of(self.rows_after(capped[cases])) for cases in batches]
         tails = Tails(*np.concatenate(parts, axis=1))
         if (tails.above[steps > MOST_STEPS] > 0).any():
             raise InputError(f"lives are followed for {MOST_STEPS * self.unit:.3g} cycles at most")
@@ -161,11 +163,14 @@ class ChainLife(LatticeDistribution):
 
     def _quantiles(self, wanted: Tails) -> Array:
         batches = self._batches(len(wanted.below))
-        steps = np.concatenate([self._last_step_short_of(wanted.select(b)) for b in batches])
+        parts = [self._last_step_short_of(wanted.select(cases)) for cases in batches]
+        steps = np.concatenate(parts)
         reached = (steps < MOST_STEPS) & (wanted.above > 0)
         return np.where(reached, (steps + 1) * self.unit, np.inf)
 
     def _last_step_short_of(self, wanted: Tails) -> Array:
+        """The most steps after which the distribution function is still below each probability."""
+
         def is_short(rows: Array) -> Array:
             return self._tails_of(rows).falls_short_of(wanted)
 
@@ -178,9 +183,8 @@ class ChainLife(LatticeDistribution):
 
         going = np.ones(cases, dtype=bool)  # the cases that got through all the stages so far
         for stage in self._stages:
-            rows, taken = stage.powers.advance_while(
-                rows, np.where(going, stage.steps, 0), is_short
-            )
+            most = np.where(going, stage.steps, 0)
+            rows, taken = stage.powers.advance_while(rows, most, is_short)
             total += taken
             going &= taken == stage.steps
         return total

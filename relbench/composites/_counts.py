@@ -82,6 +82,7 @@ class VolumeCount:
 
 
 def _support(distribution: Any) -> Array:
+    """The counts that a discrete distribution takes with more than a negligible probability."""
     low = distribution.ppf(1e-15)
     high = distribution.isf(1e-15)
     if not 0 <= low <= high < low + MOST_VALUES:

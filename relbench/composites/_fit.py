@@ -60,6 +60,11 @@ class CompositeFit(Result):
     _strengths: Array | None
 
     @property
+    def method(self) -> str:
+        """How the parameters were found."""
+        return "maximum likelihood"
+
+    @property
     def aic(self) -> float:
         """Akaike's information criterion; the lower, the better."""
         return 2 * len(self.parameters) - 2 * self.log_likelihood
@@ -144,6 +149,7 @@ class CompositeFit(Result):
 
 
 def _baselines(tests: pd.DataFrame | None, strengths: Array | None) -> dict[str, lifedata.LifeFit]:
+    """Plain lognormal fits to the same data, against which the chain is judged."""
     fits = {}
     if tests is not None:
         stresses = {"stress": "log"} if tests["stress"].nunique() > 1 else None
@@ -241,6 +247,24 @@ def fit(
     ------
     FitError
         If the data do not determine a free parameter.
+
+    References
+    ----------
+    Paramonov, Chatys, Andersons, Cimanis and Kleinhofs, "Markov models for tensile and fatigue
+    reliability analysis of unidirectional fiber composite" (2012).
+
+    Examples
+    --------
+    A single fibre has no memory, so its fitted mean life is the mean of the tests.
+
+    >>> import pandas as pd
+    >>> import relbench as rb
+    >>> from relbench import composites
+    >>> fibre = composites.Specimen(composites.Volume(rb.Weibull(shape=2, scale=400), 1))
+    >>> tests = pd.DataFrame({"stress": 20, "cycles": [20_000, 60_000, 90_000, 230_000]})
+    >>> fitted = composites.fit(tests, specimen=fibre, free="cycles_per_step")
+    >>> round(fitted.specimen.life(20).mean, -3)
+    100000.0
     """
     level = check.confidence(level)
     if fatigue is None and strengths is None:

@@ -39,6 +39,7 @@ BOUNDS = {
     "ramp": (math.log(1e-4), math.log(0.2)),
 }
 _FLOOR = 1e-300  # keeps the logarithm of an impossible outcome finite
+_VAGUE_ERROR = 5  # a working parameter with a larger standard error is not determined
 _OUT_OF_RANGE = 1e12  # the cost of a point beyond a limit of the chain
 
 
@@ -182,13 +183,14 @@ def maximise(likelihood: Likelihood, specimens: float) -> Maximum:
 
     covariance, is_peak = _curvature(likelihood.cost, point)
     variances = np.diag(covariance)
-    _require_determined(likelihood.names, variances > 5**2)
+    _require_determined(likelihood.names, variances > _VAGUE_ERROR**2)
     if not is_peak:
         _require_determined(likelihood.names, variances == variances.max())
     return Maximum(point, covariance)
 
 
 def _require_determined(names: list[str], vague: Array) -> None:
+    """Raise FitError if any working parameter is ``vague``, by its name in ``free``."""
     if not vague.any():
         return
     culprits = {

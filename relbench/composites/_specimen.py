@@ -52,6 +52,7 @@ _SOURCE = 0
 _FAILED = -1
 _FIRST = 0
 _LATER = 1
+_NEW = -1  # in a tensile test, a last row follows a new volume
 
 
 class _Condition(NamedTuple):
@@ -192,13 +193,13 @@ class Specimen:
         rows, count = self._condition
         step = self.ramp * float(fibre.ppf(0.5))
 
-        # A last row follows a new volume, which the links that turn weak under poisson are like.
+        # The links that turn weak under poisson are like a new volume.
         failed, whole = self._tensile_test(np.vstack([rows, self._new_volume]), step)
         first = Tails(np.minimum(failed[_FIRST], 1.0), np.minimum(whole[_FIRST], 1.0))
         if self.hypothesis == "poisson":
             first = _with_later_volumes(first, failed[_LATER])
             turned_weak = fibre.cdf(step * np.arange(failed.shape[1]))
-            link_failed = turned_weak * np.minimum(failed[-1], 1.0)
+            link_failed = turned_weak * np.minimum(failed[_NEW], 1.0)
             others = count.less_one.least(Tails(link_failed, 1 - link_failed))
             tails = Tails(first.below + first.above * others.below, first.above * others.above)
         else:
@@ -258,9 +259,8 @@ class Specimen:
         """The row of a new volume: it has had no act of flow, but may have defects."""
         chain = self._chain
         row = np.zeros(1 + chain.working_states + 1)
-        row[1 : chain.critical + 1] = initial_breaks(
-            self.defects, self.volume.fibres, chain.critical
-        )
+        breaks = initial_breaks(self.defects, self.volume.fibres, chain.critical)
+        row[1 : chain.critical + 1] = breaks
         return row
 
     @cached_property
@@ -276,6 +276,7 @@ class Specimen:
         return self._survivors_of_preload(condition) if self.preload else condition
 
     def _survivors_of_preload(self, condition: _Condition) -> _Condition:
+        """The condition after the preload, given that the specimen has not failed."""
         stages = self._stages(self.preload)
         steps = np.array([sum(stage.steps for stage in stages)])
         cases = self._life(condition, stages).rows_after(steps)
@@ -301,6 +302,7 @@ class Specimen:
         return Powers(matrix, np.append(0.0, volume.log_diagonal))
 
     def _stages(self, programme: Programme, *, open_end: bool = False) -> list[Stage]:
+        """A programme in whole steps, with a warning where that changes a stage by over 1%."""
         stresses, cycles = np.array(programme).T
         if len(set(stresses)) * len(self._new_volume) ** 2 > MOST_STORED:
             raise InputError(
@@ -322,7 +324,9 @@ class Specimen:
             )
 
         powers = {stress: self._powers(stress) for stress in set(stresses)}
-        return [Stage(powers[stress], n) for stress, n in zip(stresses, steps, strict=True)]
+        return [
+            Stage(powers[stress], length) for stress, length in zip(stresses, steps, strict=True)
+        ]
 
     def _tails_of(self, count: VolumeCount, cases: Array) -> Tails:
         """The chances that the specimen has failed, and has not, from its rows in each case."""
@@ -370,6 +374,7 @@ def _with_later_volumes(first: Tails, expected_failures: Array) -> Tails:
 
 
 def _programme(stages: Any, *, least: int = 1, open_end: bool = False) -> Programme:
+    """Checked pairs of (stress, cycles). With an ``open_end`` the last needs no length."""
     try:
         pairs = [(stress, cycles) for stress, cycles in stages]
     except (TypeError, ValueError):

@@ -55,6 +55,7 @@ def whole_steps(amount: ArrayLike, step: float) -> Array:
 
 
 def _mass_between(start: Tails, end: Tails) -> Array:
+    """The probability between two points, from the tail that is the smaller there."""
     mass = np.where(end.below < 0.5, end.below - start.below, start.above - end.above)
     return np.maximum(mass, 0.0)
 

@@ -207,12 +207,9 @@ class VolumeChain:
         if (concentration := volume.concentration) is None:
             self.concentrations = volume.fibres / (volume.fibres - np.arange(self.critical))
         else:
-            self.concentrations = np.array(
-                [
-                    check.positive(f"concentration({k})", concentration(k))
-                    for k in range(self.critical)
-                ]
-            )
+            self.concentrations = np.empty(self.critical)
+            for k in range(self.critical):
+                self.concentrations[k] = check.positive(f"concentration({k})", concentration(k))
 
     def moves(self, stresses: Array) -> Moves:
         """One step from each working state, at each nominal stress."""
@@ -222,7 +219,7 @@ class VolumeChain:
         residual = acts * (matrix.residual if matrix else 0.0)
 
         breaks = self._next_breaks(shared + residual)
-        if matrix is None:
+        if matrix is None:  # no act of flow ever occurs
             return Moves(np.broadcast_to([1.0, 0.0], (*breaks.shape[:-1], 2)), breaks)
 
         yields = matrix.strength.cdf(shared - residual)
@@ -230,6 +227,7 @@ class VolumeChain:
         return Moves(_capped_binomial(acts, self.acts, self.acts, yields, holds), breaks)
 
     def _next_breaks(self, local_stress: Array) -> Array:
+        """The distribution of the next k, under the stress in the intact fibres of each state."""
         volume = self.volume
         broken = np.arange(self.critical)
         breaks = volume.strength.cdf(local_stress)

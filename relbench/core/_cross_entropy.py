@@ -69,7 +69,18 @@ class Minimum(Result):
         return pd.DataFrame({"x": self.x}).rename_axis("parameter")
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The best value and the elite's threshold, step by step."""
+        """Draw the best value and the elite's threshold, step by step.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, new axes.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         ax = plotting.axes(ax)
         for name in ("best", "elite"):
             ax.plot(self.trace[name], label=name)
@@ -87,6 +98,7 @@ class Minimum(Result):
 
 
 def _box(bounds: Any) -> tuple[Array, Array]:
+    """The lower and the upper bounds, checked."""
     if hasattr(bounds, "lb"):  # a scipy.optimize.Bounds
         bounds = np.column_stack([bounds.lb, bounds.ub])
     try:

@@ -131,8 +131,8 @@ def _draw_line(ax: Axes, times: Array, line: Line, complement: bool) -> None:
         ax.plot(times[order], values[order], label=line.label, marker=marker)
         return
 
-    low, high = line.bounds
-    if complement:
-        low, high = 1 - high, 1 - low
+    least, most = line.bounds
+    low = 1 - most if complement else least
+    high = 1 - least if complement else most
     style = {"label": line.label, "marker": marker, "linewidth": 0.8}
     plotting.band(ax, times[order], values[order], low[order], high[order], **style)

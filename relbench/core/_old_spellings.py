@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
+import types
 from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, TypeVar
@@ -59,6 +60,8 @@ METHODS: dict[str, dict[str, str | Callable[..., Any]]] = {
     "growth.GrowthFit": {"predict": _median_forecast},
 }
 
+_KEPT = "An old spelling, kept for programs that use it."
+
 Thing = TypeVar("Thing", bound=Callable[..., Any])
 
 
@@ -71,12 +74,14 @@ class OldMethod:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.__wrapped__ = function
+        self.__doc__ = _KEPT
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.__wrapped__(*arguments, **keywords)
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        return self if instance is None else functools.partial(self.__wrapped__, instance)
+        # A bound method lets help() show the arguments and the docstring of what is called.
+        return self if instance is None else types.MethodType(self.__wrapped__, instance)
 
 
 def keep_old_spellings(thing: Thing) -> Thing:
@@ -87,13 +92,12 @@ def keep_old_spellings(thing: Thing) -> Thing:
         return _with_old_keywords(thing, ARGUMENTS[name])
 
     for old, method in METHODS.get(name, {}).items():
-        setattr(
-            thing, old, OldMethod(getattr(thing, method) if isinstance(method, str) else method)
-        )
+        function = getattr(thing, method) if isinstance(method, str) else method
+        setattr(thing, old, OldMethod(function))
     for old, new in ATTRIBUTES.get(name, {}).items():
         read = attrgetter(new) if isinstance(new, str) else new
         attribute = OldAttribute(read)
-        attribute.__doc__ = "An old spelling, kept for programs that use it."
+        attribute.__doc__ = _KEPT
         setattr(thing, old, attribute)
     return thing
 

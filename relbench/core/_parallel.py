@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -145,12 +146,21 @@ def map_chunks(
             stack.callback(lambda: [future.cancel() for future in pending])
             outcomes = _in_order(function, tasks, executor, pending)
 
-        quiet = os.environ.get("RELBENCH_PROGRESS") == "0"
-        bar = tqdm(total=total, desc=label, unit="chunk", delay=2, leave=False, disable=quiet)
-        stack.enter_context(bar)
+        bar = stack.enter_context(_progress_bar(total, label))
         for outcome in outcomes:
             yield outcome
             bar.update()
+
+
+def _progress_bar(total: int, label: str) -> tqdm:
+    """A bar that shows itself after two seconds, and is wiped when the work ends."""
+    quiet = os.environ.get("RELBENCH_PROGRESS") == "0"
+    # JupyterLab sets stderr on red, so a wiped bar there would look like an error.
+    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+    stream = sys.stdout if in_notebook else sys.stderr
+    return tqdm(
+        total=total, desc=label, unit="chunk", file=stream, delay=2, leave=False, disable=quiet
+    )
 
 
 def _in_order(

@@ -59,12 +59,15 @@ class Comparison(Result):
     table : pandas.DataFrame
         By solver and setting: the value, its relative error, and the work. A solver that would
         exceed its budget has no value, and the work that it is estimated to need.
+    time_unit : str
+        The chain's unit of time.
     """
 
     time: float
     reference: float
     seed: int
     table: pd.DataFrame
+    time_unit: str = ""
 
     def to_frame(self) -> pd.DataFrame:
         return self.table.copy()
@@ -147,7 +150,7 @@ def compare_solvers(
     ]
     table = pd.DataFrame(trials).set_index(["solver", "setting"])
     table.insert(1, "error", abs(table["value"] / reference - 1))
-    return Comparison(time, reference, seed, table)
+    return Comparison(time, reference, seed, table, model.time_unit)
 
 
 def _unavailability(chain: CompiledChain, time: float, method: str) -> float:

@@ -207,6 +207,13 @@ def mean_time_to_absorption(model: Any, initial: Any = None, *, into: Any = None
     -------
     float
         The mean time, which is infinite if the goal may never be reached.
+
+    Examples
+    --------
+    >>> from relbench import markov
+    >>> wear = markov.Chain([("new", "worn", 0.1), ("worn", "scrap", 0.5)])
+    >>> markov.mean_time_to_absorption(wear)
+    12.0
     """
     chain = chain_or_generator(model, initial)
     if chain.initial is None:

@@ -93,6 +93,11 @@ class Loads(_Network):
         The covariance of the loads over T steps, divided by T, in the limit.
     """
 
+    @property
+    def method(self) -> str:
+        """How the loads were found."""
+        return "exact"
+
     def interval(self, steps: int, *, level: float = 0.95) -> tuple[Array, Array]:
         """Bounds on each node's load over a long period, from the normal limit.
 
@@ -177,6 +182,11 @@ class LoadSimulation(_Network):
     final: Array
     steps: int
     seed: int
+
+    @property
+    def method(self) -> str:
+        """How the loads were found."""
+        return "simulation"
 
     def _heading(self) -> str:
         runs = f"{len(self.totals):,} runs of {self.steps:,} steps"

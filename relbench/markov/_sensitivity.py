@@ -52,6 +52,8 @@ class Sensitivity(Result):
         The value of each rate. It is NaN for transitions that share a name but not a rate.
     elasticity : pandas.Series
         The change in the measure, in percent, for 1% more of each rate.
+    time_unit : str
+        The chain's unit of time.
     """
 
     measure: str
@@ -59,6 +61,12 @@ class Sensitivity(Result):
     value: float
     rates: pd.Series
     elasticity: pd.Series
+    time_unit: str = ""
+
+    @property
+    def method(self) -> str:
+        """How the elasticities were found."""
+        return "central differences"
 
     @property
     def derivative(self) -> pd.Series:
@@ -87,7 +95,7 @@ class Sensitivity(Result):
 
     def _heading(self) -> str:
         when = "" if self.time is None else f" at time {self.time:g}"
-        return f"Sensitivity of the {self.measure.replace('_', ' ')}{when}, by central differences"
+        return f"Sensitivity of the {self.measure.replace('_', ' ')}{when}, by {self.method}"
 
     def _facts(self) -> Mapping[str, Any]:
         return {self.measure.replace("_", " "): self.value}
@@ -160,6 +168,7 @@ def sensitivity(
         value=value,
         rates=pd.Series([_size(model, rate) for rate in rates], index).iloc[order],
         elasticity=pd.Series(slopes, index).iloc[order],
+        time_unit=model.time_unit,
     )
 
 

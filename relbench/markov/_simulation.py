@@ -118,6 +118,13 @@ def simulate(
     -------
     Simulation
         The curve, with its bounds.
+
+    Examples
+    --------
+    >>> from relbench import markov
+    >>> unit = markov.Chain([("up", "down", 0.01), ("down", "up", 0.09)], down="down")
+    >>> markov.simulate(unit, [1000], seed=1).point.round(2).tolist()
+    [0.9]
     """
     model = compiled(chain, needs_down=True)
     points = check.time_points(times)

@@ -352,6 +352,13 @@ def reliability(chain: Chain, times: ArrayLike, *, method: str = "auto") -> Reli
     -------
     Reliability
         The curve, with its estimated error.
+
+    Examples
+    --------
+    >>> from relbench import markov
+    >>> unit = markov.Chain([("up", "down", 0.01), ("down", "up", 0.09)], down="down")
+    >>> markov.reliability(unit, [100]).point.round(4).tolist()
+    [0.3679]
     """
     return reliability_of(compiled(chain, needs_down=True), check.time_points(times), method)
 

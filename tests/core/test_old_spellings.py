@@ -32,3 +32,9 @@ def test_criticality_on_a_result_is_the_failure_share():
     result = systems.availability(systems.System("a & (b | c)", dict.fromkeys("abc", unit)), 50)
     assert result.criticality.equals(result.failure_share)
     assert result.criticality.sum() == pytest.approx(1)
+
+
+def test_predict_still_gives_a_median_and_has_help():
+    fit = growth.fit(growth.simulate((0.8, 0.1), (1, 1), end=500, systems=5, seed=1))
+    assert fit.predict(50, runs=200, seed=1).statistic == "median"
+    assert "forecast" in fit.predict.__doc__

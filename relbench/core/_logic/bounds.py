@@ -40,6 +40,8 @@ class Enclosure(NamedTuple):
 
 
 class _Outcome(NamedTuple):
+    """One attempt: what it was given, the steps that it took, and the gap between its bounds."""
+
     order: list[int]
     threshold: float
     steps: int
@@ -63,7 +65,9 @@ def enclose(function: Function, true: Array, false: Array, budget: int) -> Enclo
     trials = [
         problem.refine(order, _FIRST_THRESHOLD, share) for order in orders.candidates(function)
     ]
-    best = min(filter(None, trials), key=lambda t: t.gap * math.sqrt(t.steps), default=best)
+    best = min(
+        filter(None, trials), key=lambda trial: trial.gap * math.sqrt(trial.steps), default=best
+    )
 
     start = min(best.threshold / 3, _FIRST_THRESHOLD)
     final = problem.refine(best.order, start, budget - problem.spent)
@@ -75,6 +79,7 @@ def _influences(ands: Function, true: Array, false: Array) -> Array:
     chances = [0.0, 1.0, *np.column_stack([true, false]).ravel().tolist()]  # by literal
     for gate in ands.graph.gates.values():
         chance = math.prod(chances[literal] for literal in gate.inputs)
+        # Where 1 - chance would cancel, the sum of the inputs' opposites stands in for it.
         rare_opposite = sum(chances[literal ^ 1] for literal in gate.inputs)
         chances += [chance, rare_opposite if rare_opposite < 1e-8 else 1 - chance]
 
@@ -88,6 +93,8 @@ def _influences(ands: Function, true: Array, false: Array) -> Array:
 
 
 class _Problem:
+    """A function to be bounded, and the steps ``spent`` on it by all the attempts so far."""
+
     def __init__(self, function: Function, true: Array, false: Array) -> None:
         self.function = tables.only_ands(function)
         self.program = tables.program_of(self.function.graph)
@@ -111,10 +118,10 @@ class _Problem:
         planned = float(budget)  # the steps that the next attempt should take
         while self.spent < end:
             outcome = self.attempt(order, threshold, min(end - self.spent, int(4 * planned)))
-            if outcome is None and last is None:
-                break
             if outcome is None:
-                assert last is not None
+                if last is None:
+                    break
+                # That was too ambitious, so go halfway back, in the logarithm.
                 threshold = math.sqrt(threshold) * math.sqrt(last.threshold)
                 continue
 
@@ -153,7 +160,7 @@ class _Problem:
         low = int(lower[self.function.root])
         high = int(lower[self.function.root ^ 1]) ^ 1
         chances = work.pruning.chances
-        if chances[low] < 0.5:
+        if chances[low] < 0.5:  # the smaller chances lose fewer digits
             gap = chances[high] - chances[low]
         else:
             gap = chances[low ^ 1] - chances[high ^ 1]

@@ -24,9 +24,10 @@ import numpy as np
 
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
+from relbench.core._logic.graph import FALSE, TRUE
 
 MAX_NODES = 1_000_000
-_PLAIN_WORK = 100_000
+_PLAIN_WORK = 100_000  # members of minimal sets, beyond which the compiler pays off
 _LEAF = 1 << 60  # the level of the constants
 _BLOCK = 2_000_000  # the cases evaluated together, times the nodes
 
@@ -60,6 +61,7 @@ class Builder:
         return self._node(self.levels[variable], 1, 0)
 
     def _known(self, key: tuple[int, int, int]) -> int | None:
+        """The answer of ``choose`` if it is obvious, or has been found before."""
         test, then, otherwise = key
         if test == 1 or then == otherwise:
             return then
@@ -75,7 +77,8 @@ class Builder:
 
         stack = [goal]
         while stack:
-            f, g, h = key = stack[-1]
+            key = stack[-1]
+            f, g, h = key  # if f, then g, otherwise h
             f_level, f_high, f_low = self.nodes[f]
             g_level, g_high, g_low = self.nodes[g]
             h_level, h_high, h_low = self.nodes[h]
@@ -226,10 +229,14 @@ class Diagram(Layered):
         parts = [self._evaluate(up[:, block], down[:, block], slopes) for block in blocks]
         return Chances(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
 
-    def _evaluate(self, up: Array, down: Array, slopes: bool) -> Chances:
-        # By node: P(false) and P(true), for each case.
-        values = np.empty((len(self.variable), 2, up.shape[1]))
+    def _outcomes(self, cases: int) -> Array:
+        """Room for P(false) and P(true) by node and case, with those of the constants filled in."""
+        values = np.empty((len(self.variable), 2, cases))
         values[:2] = np.eye(2)[:, :, None]
+        return values
+
+    def _evaluate(self, up: Array, down: Array, slopes: bool) -> Chances:
+        values = self._outcomes(cases=up.shape[1])
         for variable, layer in self.layers:
             if_high = values.take(self.high[layer], axis=0)
             if_low = values.take(self.low[layer], axis=0)
@@ -240,7 +247,7 @@ class Diagram(Layered):
         false, true = np.minimum(values[self.root], 1.0)
         if not slopes:
             return Chances(true, false, np.zeros((0, up.shape[1])))
-        return Chances(true, false, self._slopes(up, down, values[:, 1], values[:, 0]))
+        return Chances(true, false, self._slopes(up, down, values[:, TRUE], values[:, FALSE]))
 
     def _slopes(self, up: Array, down: Array, true: Array, false: Array) -> Array:
         """Over each variable's nodes, the chance of coming there times the gain from its truth."""
@@ -269,14 +276,16 @@ class Diagram(Layered):
 
         A node's chance is linear in its variable's, so its extremes are at the two ends.
         """
-        values = np.empty((len(self.variable), 2, least.true.shape[1]))
-        values[:2] = np.eye(2)[:, :, None]
+        of_true = np.maximum if upper else np.minimum
+        of_false = np.minimum if upper else np.maximum
+
+        values = self._outcomes(cases=least.true.shape[1])
         for variable, layer in self.layers:
             if_high = values[self.high[layer]]
             if_low = values[self.low[layer]]
             first = least.true[variable] * if_high + least.false[variable] * if_low
             second = most.true[variable] * if_high + most.false[variable] * if_low
-            values[layer, 1] = (np.maximum if upper else np.minimum)(first[:, 1], second[:, 1])
-            values[layer, 0] = (np.minimum if upper else np.maximum)(first[:, 0], second[:, 0])
+            values[layer, TRUE] = of_true(first[:, TRUE], second[:, TRUE])
+            values[layer, FALSE] = of_false(first[:, FALSE], second[:, FALSE])
         false, true = np.minimum(values[self.root], 1.0)
         return Chances(true, false, np.zeros((0, len(true))))

@@ -27,7 +27,7 @@ import numpy as np
 from relbench.core._checks import Array
 from relbench.core._logic import kernels, race, tables
 from relbench.core._logic.diagram import Diagram, Layered, TooLargeError
-from relbench.core._logic.graph import Function, GateGraph, negation, variable_literal
+from relbench.core._logic.graph import Function, GateGraph, image_of, negation, variable_literal
 from relbench.core._logic.kernels import STEPS, STOPPED, Table
 from relbench.core._logic.modular import BUDGET, Modular, Part
 
@@ -36,6 +36,7 @@ _BLOCK = 10_000_000  # numbers held at once, over all the nodes
 _UNIT = 2**34  # the whole weight of a factor e in probability
 _ROUNDING = 256  # so many units, 1.5e-8 of the cutoff, keep a set that equals it
 _LIKELY = 0.25
+_MOST_LIKELY = 200  # sets above that chance; (1 - 0.25) ** 200 is far below rounding
 
 
 class Member(NamedTuple):
@@ -66,12 +67,15 @@ class Family(Layered):
         return self.fold((0, 1), np.add, np.multiply, values)[self.root]
 
     def _ones(self, kind: type) -> Array:
+        """A 1 for each variable."""
         return np.ones(max(self.order, default=0) + 1, kind)
 
     def count_by_size(self) -> dict[int, int]:
         """How many sets there are of each size that occurs, exactly."""
         if self.root == 0:
             return {}
+
+        # The empty family counts as far smaller than any set. Huge counts need Python's integers.
         largest = int(self.fold((-(2**40), 0), np.maximum, np.add, self._ones(int))[self.root])
         with np.errstate(over="ignore"):
             kind = np.int64 if self.total(self._ones(float)) < 2**62 else object
@@ -109,20 +113,21 @@ class Family(Layered):
         costs = costs.tolist()
         variables, highs, lows = (part.tolist() for part in (self.variable, self.high, self.low))
 
-        # An entry is the cheapest set through a branch not yet taken, and the way to that branch.
+        # An entry is a branch not yet taken: the cost of the cheapest set through it, its node, and
+        # the cost and the variables on the way there. Plain tuples keep a million sets quick.
         waiting: list[tuple[float, int, float, tuple[int, ...]]] = [(0.0, self.root, 0.0, ())]
         while waiting:
             _, node, cost, chosen = heapq.heappop(waiting)
             while node > 1:
-                raised = cost + costs[variables[node]]
-                taken = (
-                    raised + least[highs[node]],
-                    highs[node],
-                    raised,
-                    (*chosen, variables[node]),
-                )
-                if lows[node]:
-                    other = (cost + least[lows[node]], lows[node], cost, chosen)
+                variable = variables[node]
+                high = highs[node]
+                low = lows[node]
+                raised = cost + costs[variable]
+
+                # Go down the cheaper branch, and leave the other for later.
+                taken = (raised + least[high], high, raised, (*chosen, variable))
+                if low:
+                    other = (cost + least[low], low, cost, chosen)
                     if other < taken:
                         taken, other = other, taken
                     heapq.heappush(waiting, other)
@@ -133,11 +138,12 @@ class Family(Layered):
         """1 - Π(1 - p) over the sets' chances p, without listing the sets.
 
         The sum of ln(1 - p) is that of -p^k / k over k, and each power takes one pass. The series
-        is slow for likely sets, so those are taken singly. After 200 of them the result is 1.
+        is slow for likely sets, so those are taken singly. Enough of them make the result 1.
         """
-        members = list(islice(self.likeliest(chances), 200))
-        likely = np.array([m.chance for m in takewhile(lambda m: m.chance > _LIKELY, members)])
-        if len(likely) == 200 or 1.0 in likely:
+        members = list(islice(self.likeliest(chances), _MOST_LIKELY))
+        leading = takewhile(lambda member: member.chance > _LIKELY, members)
+        likely = np.array([member.chance for member in leading])
+        if len(likely) == _MOST_LIKELY or 1.0 in likely:
             return 1.0
         logarithm = np.log1p(-likely).sum()
 
@@ -182,6 +188,7 @@ def _new_table(diagram: Layered, cache_type: type) -> Table:
 
 
 def _larger(table: Table) -> Table:
+    """The table with twice the rows, after a kernel has stopped."""
     if table.counters[STEPS] < 0 or len(table.nodes) > BUDGET:
         raise TooLargeError("the minimal sets are too many even to count")
     return tables.with_room(table, len(table.nodes))
@@ -215,9 +222,9 @@ def small_sets(part: Part, size: int, budget: int) -> Family:
 
     image = {node: 2 * node for node in range(old.variables + 1)}
     for node, (need, inputs) in old.gates.items():
-        gate = graph.at_least(need, [image[literal >> 1] ^ literal & 1 for literal in inputs])
+        gate = graph.at_least(need, [image_of(literal, image) for literal in inputs])
         image[node] = graph.all_of([gate, few])
-    root = graph.all_of([image[part.function.root >> 1] ^ part.function.root & 1, few])
+    root = graph.all_of([image_of(part.function.root, image), few])
     return minimal_sets(race.build(Function(graph, root), budget, [order]))
 
 

@@ -69,6 +69,7 @@ def _sweep(steps: list[Step], all_terminal: bool) -> Iterator[tuple[Layer, float
             raise TooWideError(f"one step has more than {_MAX_LAYER:,} states")
         states = following[:count]
 
+        # On a low guess, each further node on the frontier triples the states.
         ahead = 0.0
         if count > 10_000:
             wider = widths[number:] - step.width

@@ -34,14 +34,17 @@ def _members(state: int, label: int) -> int:
 def _leave(state: int, slot: int, all_terminal: bool) -> int:
     """Free a slot. A part that loses its last slot can never be joined to the rest."""
     shift = 4 * slot
-    label = state >> shift & 15
+    label = (state >> shift) & 15
     if label != slot:
-        return state ^ (label ^ slot) << shift
-    others = _members(state, slot) ^ 1 << shift
+        return state ^ ((label ^ slot) << shift)
+
+    # The part is named after this slot, so the lowest of its other slots takes over.
+    others = _members(state, slot) ^ (1 << shift)
     if not others:
         return _DEAD if all_terminal else state
-    lowest = (others & -others) * _DESCENDING >> 60 & 15
-    return state ^ others * (slot ^ lowest)
+    lowest_bit = others & -others
+    lowest = ((lowest_bit * _DESCENDING) >> 60) & 15  # the product has the slot's number on top
+    return state ^ (others * (slot ^ lowest))
 
 
 @_kernel
@@ -63,8 +66,8 @@ def decide(
     mask = len(table) - 1
     for row in range(2, len(states)):
         before = states[row]
-        part_a = before >> 4 * a & 15
-        part_b = before >> 4 * b & 15
+        part_a = (before >> (4 * a)) & 15
+        part_b = (before >> (4 * b)) & 15
         low = min(part_a, part_b)
         high = max(part_a, part_b)
         for up in range(2):
@@ -73,11 +76,11 @@ def decide(
                 continue
 
             # A link that is up merges the parts of its ends, which may settle the outcome.
-            state = before ^ _members(before, high) * (low ^ high) if up else before
+            state = before ^ (_members(before, high) * (low ^ high)) if up else before
             if all_terminal and last:
                 branches[up, row] = up or low == high
                 continue
-            if not all_terminal and state & 0xF0 == 0:
+            if not all_terminal and state & 0xF0 == 0:  # slot 1 is in the part of slot 0
                 branches[up, row] = 1
                 continue
 
@@ -94,9 +97,10 @@ def decide(
                 branches[up, row] = 0
                 continue
 
-            place = (state ^ state >> 29) * _GOLDEN >> 36 & mask
+            # Find the state's row by linear probing, or give it the next one.
+            place = (((state ^ (state >> 29)) * _GOLDEN) >> 36) & mask
             while table[place] and following[table[place]] != state:
-                place = place + 1 & mask
+                place = (place + 1) & mask
             if not table[place]:
                 table[place] = count
                 following[count] = state

@@ -3,11 +3,14 @@
 Node 0 is the constant, the variables follow, and then the gates, each after its inputs. A *literal*
 is a node or its negation: twice the node's number, plus one if it is negated. With signs, one kind
 of gate is enough, "at least k of these". An OR is stored as a negated AND of negated inputs.
+
+Inner loops spell three operations out, to save a call: ``literal >> 1`` is the literal's node,
+``literal & 1`` its sign, and ``literal ^ 1`` its negation.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 FALSE = 0
@@ -22,6 +25,11 @@ def negation(literal: int) -> int:
 def variable_literal(variable: int) -> int:
     """The literal of a variable. Variables count from 0."""
     return 2 * (variable + 1)
+
+
+def image_of(literal: int, image: Mapping[int, int]) -> int:
+    """What a literal becomes, given the literal that each node becomes. Its sign is kept."""
+    return image[literal >> 1] ^ (literal & 1)
 
 
 class Gate(NamedTuple):
@@ -108,6 +116,7 @@ class GateGraph:
         return reached.isdisjoint(map(negation, literals))
 
     def _literal(self, need: int, inputs: tuple[int, ...]) -> int:
+        """The literal of a gate, which is added unless it is there with its inputs in any order."""
         fresh = 1 + self.variables + len(self.gates)
         node = self._nodes.setdefault((need, *sorted(inputs)), fresh)
         if node == fresh:

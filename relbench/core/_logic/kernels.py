@@ -32,7 +32,7 @@ FIRST, SECOND, ANSWER, TOP = range(4)  # the columns of the cache and of the sta
 ROWS, STEPS, DEPTH, PLACE = range(4)
 BOTTOM = 2**30  # the level of the constants
 STOPPED = -1  # in place of an edge: there are no rows or no steps left
-_WAITING = -2
+_WAITING = -2  # in place of an edge: it is not known yet
 
 
 class Table(NamedTuple):
@@ -65,7 +65,7 @@ def _hash(a: int, b: int, c: int) -> int:
 def _row(table: Table, level: int, high: int, low: int) -> int:
     """The row of a node, which is added if it is new."""
     nodes = table.nodes
-    bucket = _hash(high, low, level) & len(table.buckets) - 1
+    bucket = _hash(high, low, level) & (len(table.buckets) - 1)
     row = table.buckets[bucket]
     while row:
         if nodes[row, HIGH] == high and nodes[row, LOW] == low and nodes[row, LEVEL] == level:
@@ -98,7 +98,7 @@ def _edge(table: Table, level: int, high: int, low: int) -> int:
 def _branch(nodes: Array, edge: int, level: int, column: int) -> int:
     """What is left of a function once the variable of this level is decided."""
     row = edge >> 1
-    return nodes[row, column] ^ edge & 1 if nodes[row, LEVEL] == level else edge
+    return nodes[row, column] ^ (edge & 1) if nodes[row, LEVEL] == level else edge
 
 
 @_inlined
@@ -118,7 +118,7 @@ def rehash(table: Table) -> None:
     for row in range(1, table.counters[ROWS]):
         if nodes[row, LEVEL] != BOTTOM:
             key = _hash(nodes[row, HIGH], nodes[row, LOW], nodes[row, LEVEL])
-            bucket = key & len(table.buckets) - 1
+            bucket = key & (len(table.buckets) - 1)
             nodes[row, NEXT] = table.buckets[bucket]
             table.buckets[bucket] = row
 
@@ -133,14 +133,15 @@ def _conjoin(table: Table, f: int, g: int) -> int:
     depth = counters[DEPTH]
     if depth:
         depth -= 1
-        f, g = stack[depth, FIRST], stack[depth, SECOND]
+        f = stack[depth, FIRST]
+        g = stack[depth, SECOND]
         counters[DEPTH] = 0
 
     while True:
         f, g = min(f, g), max(f, g)
         answer = _obvious(f, g)
         if answer == _WAITING:
-            slot = _hash(f, g, 0) & len(cache) - 1
+            slot = _hash(f, g, 0) & (len(cache) - 1)
             if cache[slot, FIRST] == f and cache[slot, SECOND] == g:
                 answer = cache[slot, ANSWER]
 
@@ -159,6 +160,7 @@ def _conjoin(table: Table, f: int, g: int) -> int:
             g = _branch(nodes, g, level, HIGH)
             continue
 
+        # Finish each frame that has both its answers. The next one goes on to its low branch.
         while depth and stack[depth - 1, ANSWER] != _WAITING:
             depth -= 1
             answer = _edge(table, stack[depth, TOP], stack[depth, ANSWER], answer)
@@ -174,7 +176,7 @@ def _conjoin(table: Table, f: int, g: int) -> int:
 
 @_inlined
 def _remember(cache: Array, f: int, g: int, answer: int) -> None:
-    slot = _hash(f, g, 0) & len(cache) - 1
+    slot = _hash(f, g, 0) & (len(cache) - 1)
     cache[slot, FIRST] = f
     cache[slot, SECOND] = g
     cache[slot, ANSWER] = answer
@@ -210,7 +212,7 @@ def run(
         if not counters[PLACE]:
             for place in range(count):
                 literal = program.inputs[program.starts[gate] + place]
-                scratch[place] = edges[literal >> 1] ^ literal & 1
+                scratch[place] = edges[literal >> 1] ^ (literal & 1)
             _sort_deepest_first(table.nodes, scratch, count)
             counters[PLACE] = 1
 
@@ -262,8 +264,8 @@ def mark(nodes: Array, root: int, reached: Array) -> None:
     reached[root] = True
     for edge in range(root, 1, -1):
         if reached[edge]:
-            reached[nodes[edge >> 1, HIGH] ^ edge & 1] = True
-            reached[nodes[edge >> 1, LOW] ^ edge & 1] = True
+            reached[nodes[edge >> 1, HIGH] ^ (edge & 1)] = True
+            reached[nodes[edge >> 1, LOW] ^ (edge & 1)] = True
 
 
 @_kernel
@@ -309,7 +311,7 @@ def _request(nodes: Array, pruning: Pruning, f: int, g: int, mass: float, fresh:
         return answer
 
     pairs = pruning.pairs
-    bucket = _hash(f, g, 0) & len(pruning.buckets) - 1
+    bucket = _hash(f, g, 0) & (len(pruning.buckets) - 1)
     pair = pruning.buckets[bucket]
     while pair:
         if pairs[pair, LEFT] == f and pairs[pair, RIGHT] == g:
@@ -357,7 +359,8 @@ def _conjoin_roughly(table: Table, pruning: Pruning, f: int, g: int, upper: bool
     for level in range(top, len(pruning.levels)):
         pair = pruning.levels[level]
         while pair:
-            f, g = pairs[pair, LEFT], pairs[pair, RIGHT]
+            f = pairs[pair, LEFT]
+            g = pairs[pair, RIGHT]
             mass = pruning.masses[pair]
             stand_in = _stand_in(pruning, f, g, mass, upper)
             if stand_in != _WAITING:
@@ -390,8 +393,9 @@ def _assemble(table: Table, pruning: Pruning, top: int) -> int:
         pruning.levels[level] = 0
         while pair:
             key = _hash(pairs[pair, LEFT], pairs[pair, RIGHT], 0)
-            pruning.buckets[key & len(pruning.buckets) - 1] = 0
-            high, low = pairs[pair, IF_HIGH], pairs[pair, IF_LOW]
+            pruning.buckets[key & (len(pruning.buckets) - 1)] = 0
+            high = pairs[pair, IF_HIGH]
+            low = pairs[pair, IF_LOW]
             if high < 0:
                 high = pairs[-high, LEFT]
             if low < 0:
@@ -447,7 +451,7 @@ def _without(table: Table, sets: int, others: int, monotone: bool) -> int:
     while True:
         while sets and nodes[others, LEVEL] < nodes[sets, LEVEL]:
             others = nodes[others, LOW]
-        slot = _hash(sets, others, 0) & len(cache) - 1
+        slot = _hash(sets, others, 0) & (len(cache) - 1)
         if sets == 0 or others == 0:
             answer = sets
         elif sets == others or others == 1:
@@ -523,7 +527,7 @@ def restrict(table: Table, family: Nodes, weights: Weights, node: int, allowance
     depth = 0
     while True:
         allowance = min(allowance, weights.heaviest[node])
-        slot = _hash(node, allowance, 0) & len(cache) - 1
+        slot = _hash(node, allowance, 0) & (len(cache) - 1)
         if node == 0 or allowance < weights.lightest[node]:
             answer = 0
         elif node == 1:

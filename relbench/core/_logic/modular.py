@@ -60,6 +60,7 @@ class Modular:
         return sum(len(part.diagram.variable) - 2 for part in self.parts)
 
     def _signals(self, chances: Array) -> Array:
+        """The variables' chances, with an empty row for each part after them."""
         return np.concatenate([chances, np.zeros((len(self.parts), chances.shape[1]))])
 
     def evaluate(self, true: Array, false: Array, slopes: bool = False) -> Chances:
@@ -110,9 +111,8 @@ class Modular:
         nodes that ``exits`` marks, which has a row for the high and a row for the low branches.
         """
         joined: dict[int, Layered] = {}
-        for signal, (part, piece) in enumerate(
-            zip(self.parts, pieces, strict=True), self.variables
-        ):
+        pairs = zip(self.parts, pieces, strict=True)
+        for signal, (part, piece) in enumerate(pairs, self.variables):
             inner = {
                 variable: joined.pop(source)
                 for variable, source in enumerate(part.inputs.tolist())
@@ -123,6 +123,7 @@ class Modular:
 
 
 def _leads_to_false(diagram: Layered) -> Array:
+    """The branches that take the low child, when a copy of a diagram replaces a node."""
     return np.array([diagram.high == 0, diagram.low == 0])
 
 
@@ -165,6 +166,7 @@ def _expand(
 
 
 def _single(variable: int) -> Layered:
+    """The diagram of one variable."""
     return Layered(np.array([-1, -1, variable]), np.array([0, 1, 1]), np.array([0, 1, 0]), 2)
 
 
@@ -196,6 +198,7 @@ def solve(
 def _bounded(
     solved: Modular, function: Function, inputs: Array, budget: int, true: Array, false: Array
 ) -> Part:
+    """A module that has only bounds, which are judged by its inputs' typical chances."""
     from relbench.core._logic import bounds
 
     for part in solved.parts:
@@ -203,12 +206,12 @@ def _bounded(
         true = np.vstack([true, chances.true])
         false = np.vstack([false, chances.false])
     steps = int(_BOUNDS_BUDGET * budget)
-    return Part(
-        function, inputs, *bounds.enclose(function, true[inputs, 0], false[inputs, 0], steps)
-    )
+    lower, upper = bounds.enclose(function, true[inputs, 0], false[inputs, 0], steps)
+    return Part(function, inputs, lower, upper)
 
 
 def _build(function: Function, budget: int) -> Diagram:
+    """A module's diagram: in plain Python if it is small, or else by the race of orders."""
     graph = function.graph
     if graph.variables > _FEW_VARIABLES and len(graph.gates) > 1:
         from relbench.core._logic import race  # numba takes a moment to load

@@ -21,7 +21,7 @@ import numpy as np
 
 from relbench.core._logic.graph import Function
 
-_PULLS = 200
+_PULLS = 200  # rounds of moving the nodes to the middles of their nets
 _MAX_WEIGHED = 50  # of a wide gate's inputs, only so many compete for the next place
 _MAX_BITS = 2**16  # beyond so many variables, some share a bit in the sets of variables
 
@@ -63,6 +63,7 @@ class _Shape:
             self.height[node] = 1 + max(map(self.height.__getitem__, inputs))
 
     def size(self, node: int) -> int:
+        """The number of variables below a node."""
         return self.below[node].bit_count()
 
     def _complete(self, nodes: list[int]) -> list[int]:

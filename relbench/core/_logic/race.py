@@ -20,8 +20,8 @@ from relbench.core._logic.kernels import PLACE, STEPS, Program
 _HEAD_START = 30_000  # the steps of the first order, before the others are even made
 _SHORTEST_TURN = 5_000
 _LONGEST_TURN = 1_000_000
-_LEADERS_SHARE = 8
-_BEHIND_IN_GATE = 4
+_LEADERS_SHARE = 8  # times the work of an order that is a gate behind
+_BEHIND_IN_GATE = 4  # likewise, over one that is behind within the same gate
 _STRICTNESS = 3  # an order that needs twice the steps gets 2 ** -3 of the work
 
 
@@ -44,6 +44,7 @@ class _Runner:
         return self.done == len(self.costs)
 
     def advance(self, steps: int) -> None:
+        """Build on for so many steps."""
         # Each frame that waits on the stack may still make a node, too.
         self.table = tables.with_room(self.table, steps + len(self.table.stack))
         self.table.counters[STEPS] = steps
@@ -52,6 +53,7 @@ class _Runner:
             self.table, self.program, self.edges, start, self.scratch, self.costs
         )
         self.spent += steps
+        # For each gate that it finished, the kernel wrote the steps that were left.
         self.costs[start : self.done] = self.spent - self.costs[start : self.done]
 
     def handicap(self, field: list[_Runner]) -> float:
@@ -92,7 +94,7 @@ def build(function: Function, budget: int, given: Iterable[list[int]] | None = N
         runner.advance(min(turn, left))
         if runner.finished:
             field.clear()  # frees the losers' memory
-            root = int(runner.edges[ands.root >> 1]) ^ ands.root & 1
+            root = int(runner.edges[ands.root >> 1]) ^ (ands.root & 1)
             monotone = function.graph.is_monotone(function.root)
             return tables.diagram_of_edge(runner.table, root, runner.order, monotone)
     raise TooLargeError(f"the decision diagram outgrows the limit of {budget:,} nodes")

@@ -17,7 +17,15 @@ from collections.abc import Callable
 from itertools import chain
 from typing import NamedTuple
 
-from relbench.core._logic.graph import FALSE, Function, GateGraph, negation, variable_literal
+from relbench.core._logic.graph import (
+    FALSE,
+    TRUE,
+    Function,
+    GateGraph,
+    image_of,
+    negation,
+    variable_literal,
+)
 
 _ROUNDS = 3
 _MAX_MERGED = 200  # inputs of a nested gate, which keeps the work on a long chain linear
@@ -96,7 +104,7 @@ def _factor(function: Function) -> Function:
             if inner is None or not inner.is_and:
                 kept.append(literal)
             elif any(part ^ 1 in place for part in inner.inputs):
-                continue
+                continue  # another input implies this OR
             elif uses[before] == 1:
                 clauses.append(inner.inputs)
             else:
@@ -118,8 +126,12 @@ def _draw_out(graph: GateGraph, products: list[tuple[int, ...]]) -> list[tuple[i
         products = [product for product in products if commonest not in product]
 
         common = set(sharing[0]).intersection(*sharing)
-        rests = [graph.all_of([x for x in product if x not in common]) for product in sharing]
-        products.append((*[x for x in sharing[0] if x in common], graph.any_of(rests)))
+        factors = [literal for literal in sharing[0] if literal in common]
+        rests = [
+            graph.all_of([literal for literal in product if literal not in common])
+            for product in sharing
+        ]
+        products.append((*factors, graph.any_of(rests)))
     return products
 
 
@@ -141,7 +153,8 @@ def _group_companions(function: Function) -> Function:
         groups = defaultdict(list)
         for before, literal in zip(old[node].inputs, inputs, strict=True):
             groups[company.get(before, before)].append(literal)
-        return graph.all_of([g[0] if len(g) == 1 else graph.all_of(g) for g in groups.values()])
+        parts = [group[0] if len(group) == 1 else graph.all_of(group) for group in groups.values()]
+        return graph.all_of(parts)
 
     return _rewrite(function, conjoin)
 
@@ -157,10 +170,11 @@ def modules(function: Function) -> list[Module]:
     heads = _independent_gates(function)
 
     stand_ins = {node: _StandIn(node - 1, 0) for node in range(1, graph.variables + 1)}
-    at_rest = dict.fromkeys(stand_ins, 0)
+    at_rest = dict.fromkeys(stand_ins, FALSE)  # each node's value while all variables are false
     found: list[Module] = []
     for node, (need, inputs) in graph.below(function.root).items():
-        at_rest[node] = int(sum(at_rest[literal >> 1] ^ literal & 1 for literal in inputs) >= need)
+        true_inputs = [image_of(literal, at_rest) for literal in inputs].count(TRUE)
+        at_rest[node] = TRUE if true_inputs >= need else FALSE
         if node in heads and node != function.root >> 1:
             found.append(_extract(graph, 2 * node + at_rest[node], stand_ins))
             stand_ins[node] = _StandIn(len(stand_ins), at_rest[node])
@@ -203,6 +217,7 @@ def _walk(function: Function) -> tuple[dict[int, _Span], dict[int, _Span]]:
                 stack.append(-node)
                 stack += [literal >> 1 for literal in gates[node].inputs]
 
+    # Gates were left inputs first, so each input's span already covers all that is below it.
     for node in inside:
         below = [literal >> 1 for literal in gates[node].inputs]
         first[node] = min(first[node], *map(first.__getitem__, below))
@@ -279,6 +294,6 @@ def _extract(graph: GateGraph, root: int, stand_ins: dict[int, _StandIn]) -> Mod
         image[node] = variable_literal(variable) ^ stand_ins[node].sign
     for node in sorted(inner):
         need, inputs = graph.gates[node]
-        image[node] = part.at_least(need, [image[literal >> 1] ^ literal & 1 for literal in inputs])
-    function = Function(part, image[root >> 1] ^ root & 1)
+        image[node] = part.at_least(need, [image_of(literal, image) for literal in inputs])
+    function = Function(part, image_of(root, image))
     return Module(function, [stand_ins[node].number for node in leaves])

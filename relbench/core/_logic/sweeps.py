@@ -68,9 +68,11 @@ def sweeps(links: list[Link], pair: tuple[int, int] | None) -> Iterator[list[Ste
     graph = nx.Graph(list(parallel))
 
     # Only the blocks along a route between the pair matter, each between two of the route's nodes.
-    route = {n: k for k, n in enumerate(nx.shortest_path(graph, *pair))} if pair else {}
+    path = nx.shortest_path(graph, *pair) if pair else []
+    route = {node: place for place, node in enumerate(path)}
     for edges in nx.biconnected_component_edges(graph):
-        on_route = sorted({n for edge in edges for n in edge if n in route}, key=route.__getitem__)
+        nodes = {node for edge in edges for node in edge}
+        on_route = sorted(nodes & route.keys(), key=route.__getitem__)
         if pair and len(on_route) < 2:
             continue
         terminals = (on_route[0], on_route[-1]) if pair else ()
@@ -95,8 +97,10 @@ def _skeleton(block: list[Link], terminals: tuple[int, ...]) -> Skeleton:
             last = start
             chain = list(first)
             while node not in kept:
-                last, node = node, next(other for other in near[node] if other != last)
-                chain += near[last][node]
+                onward = next(other for other in near[node] if other != last)
+                chain += near[node][onward]
+                last = node
+                node = onward
             skeleton[start].setdefault(node, []).extend(chain)
     return skeleton
 
@@ -115,8 +119,10 @@ def _best_order(block: list[Link], terminals: tuple[int, ...]) -> list[Link]:
         age = 1.0 if attempt < len(starts) else (1.0, 0.0, -1.0)[attempt % 3]
         if found := _greedy(skeleton, start, terminals, age, rng, best):
             best, order = found
+
+        # A try costs about as much for each link as a thousand states of the diagram do.
         spent = (attempt + 1) * len(block)
-        if (spent > 300_000 and attempt > 5) or 1000 * spent > best:  # no longer worth seeking
+        if (spent > 300_000 and attempt > 5) or 1000 * spent > best:
             break
     if not order:
         raise TooWideError(f"every sweep tried needs over {MAX_FRONTIER} nodes on its frontier")
@@ -124,6 +130,7 @@ def _best_order(block: list[Link], terminals: tuple[int, ...]) -> list[Link]:
 
 
 def _farthest(skeleton: Skeleton, start: int) -> int:
+    """The node that a breadth-first search meets last."""
     queue = [start]
     seen = {start}
     for node in queue:
@@ -155,7 +162,7 @@ def _greedy(
     cost = 0.0
     marks = 1  # how much the terminals placed so far multiply the states
     while heap:
-        node = heapq.heappop(heap)[-1]
+        *_, node = heapq.heappop(heap)
         if node in waiting:
             continue
 
@@ -179,6 +186,7 @@ def _greedy(
         if cost >= limit:
             return None
 
+        # Rank again the candidates that this node affects, by how each would widen the frontier.
         freeing = [min(waiting[n]) for n in (*behind, node) if len(waiting[n]) == 1]
         frees.update(freeing)
         met.update(waiting[node])

@@ -9,7 +9,7 @@ import numpy as np
 from relbench.core._checks import Array
 from relbench.core._logic import kernels
 from relbench.core._logic.diagram import MAX_NODES, Diagram, Layered, TooLargeError, useful_counts
-from relbench.core._logic.graph import FALSE, TRUE, Function, GateGraph, negation
+from relbench.core._logic.graph import FALSE, TRUE, Function, GateGraph, image_of
 from relbench.core._logic.kernels import BOTTOM, HIGH, LEVEL, LOW, ROWS, Nodes, Program, Table
 
 _MAX_CACHE = 2**21
@@ -20,20 +20,19 @@ def only_ands(function: Function) -> Function:
     graph = GateGraph(function.graph.variables)
     image = {node: 2 * node for node in range(graph.variables + 1)}
     for node, gate in function.graph.below(function.root).items():
-        inputs = [image[literal >> 1] ^ literal & 1 for literal in gate.inputs]
+        inputs = [image_of(literal, image) for literal in gate.inputs]
         if gate.is_and:
             image[node] = graph.all_of(inputs)
             continue
         if gate.need * (len(inputs) - gate.need + 1) > MAX_NODES:
             raise TooLargeError(f"a vote of {gate.need:,} out of {len(inputs):,} is too large")
 
-        row = [TRUE] + [FALSE] * gate.need
+        row = [TRUE] + [FALSE] * gate.need  # row[j]: at least j of the inputs seen so far
         for seen, part in enumerate(reversed(inputs), 1):
             for j in useful_counts(gate.need, len(inputs), seen):
                 row[j] = graph.any_of([graph.all_of([part, row[j - 1]]), row[j]])
         image[node] = row[gate.need]
-    root = image[function.root >> 1]
-    return Function(graph, negation(root) if function.root & 1 else root)
+    return Function(graph, image_of(function.root, image))
 
 
 def program_of(graph: GateGraph) -> Program:
@@ -45,6 +44,7 @@ def program_of(graph: GateGraph) -> Program:
 
 
 def _table(first_rows: Array, levels: int, cache_type: type) -> Table:
+    """A table that starts with these rows, and whose stack reaches through all the levels."""
     counters = np.zeros(4, np.int64)
     counters[ROWS] = len(first_rows)
     stack = np.zeros((levels + 2, 4), np.int64)

@@ -239,6 +239,7 @@ def _interact(operator: Operator, a: Array, b: Array) -> Parameter:
 
 
 def _array_form(operator: Operator) -> Operator | None:
+    """The same operator for whole arrays, if we know one."""
     if isinstance(operator, np.ufunc):
         return operator
     return next((form for known, form in _ARRAY_FORMS if known is operator), None)

@@ -20,7 +20,7 @@ from relbench.core._errors import DataWarning, InputError, warn
 from relbench.core._files import PathLike
 from relbench.core._parallel import map_chunks
 from relbench.design._regions import checkpoints, regionfile
-from relbench.design._regions.grid import Grid
+from relbench.design._regions.grid import Grid, centres_along
 from relbench.design._regions.region import Region
 from relbench.design._regions.regionfile import Contents, Record
 from relbench.design._regions.rows import Row, longest_row
@@ -133,7 +133,8 @@ class _Chunking(NamedTuple):
 
 def _chunking(grid: Grid, vectorized: bool) -> _Chunking:
     """A checkpoint records the size of its chunks, so a change here would orphan stored ones."""
-    fewest, most = (4096, PIECE // 2) if vectorized else (8, 4096)
+    fewest = 4096 if vectorized else 8
+    most = PIECE // 2 if vectorized else 4096
     wanted = min(max(grid.size // _CHUNKS_WANTED, fewest), most)
     row = longest_row(grid.shape, min(wanted // 8, _BLOCK_CELLS))
     eight_rows = 8 * row.cells
@@ -182,7 +183,7 @@ def _block_of_leading_parameters(grid: Grid, row: Row, block_rows: int) -> Array
     """Coordinates by parameter, row and cell, with those of the later parameters left unset."""
     block = np.empty((len(grid.shape), block_rows, row.cells))
     for axis in range(row.axes):
-        values = _centres(grid, axis, np.arange(grid.shape[axis]))
+        values = centres_along(grid, axis)
         period = values.repeat(math.prod(grid.shape[:axis]))
         block[axis].reshape(-1, len(period))[:] = period
     return block
@@ -191,6 +192,7 @@ def _block_of_leading_parameters(grid: Grid, row: Row, block_rows: int) -> Array
 def _later_parameters(
     grid: Grid, row: Row, row_numbers: Array, block_rows: int
 ) -> list[_LaterParameter]:
+    """The values that the parameters beyond a row's axes have in each of these rows."""
     block_starts = range(0, len(row_numbers), block_rows)
     parameters = []
     for axis in range(row.axes, len(grid.shape)):
@@ -198,9 +200,5 @@ def _later_parameters(
         row_changes = np.ones(len(indices), bool)
         row_changes[block_rows:] = indices[block_rows:] != indices[:-block_rows]
         changes = np.logical_or.reduceat(row_changes, block_starts)
-        parameters.append(_LaterParameter(axis, _centres(grid, axis, indices), changes))
+        parameters.append(_LaterParameter(axis, centres_along(grid, axis, indices), changes))
     return parameters
-
-
-def _centres(grid: Grid, axis: int, indices: Array) -> Array:
-    return grid.low[axis] + (indices + 0.5) * grid.widths[axis]

@@ -54,6 +54,7 @@ def resume(checkpoint: PathLike, header: dict[str, Any]) -> Contents:
 
 
 def _first_difference(ours: dict[str, Any], stored: dict[str, Any]) -> str | None:
+    """The first respect in which two headers describe different builds, if any."""
     if any(stored[key] != ours[key] for key in ("names", "low", "high", "cells")):
         return "grid"
     if stored["build"].get("limits") != ours["build"]["limits"]:

@@ -196,6 +196,21 @@ def faces(grid: Grid, axis: int) -> Array:
     return np.linspace(grid.low[axis], grid.high[axis], grid.shape[axis] + 1)
 
 
+def centres_along(grid: Grid, axis: int, indices: Array | None = None) -> Array:
+    """The centres of the cells with these indices along one parameter, or else of them all."""
+    if indices is None:
+        indices = np.arange(grid.shape[axis])
+    return grid.low[axis] + (indices + 0.5) * grid.widths[axis]
+
+
+def ends_of(what: str, pair: Any) -> list[Any]:
+    """The two entries of a user's (low, high)."""
+    ends = list(pair) if np.iterable(pair) else []
+    if len(ends) != 2:
+        raise InputError(f"{what} must be a pair (low, high), not {pair!r:.80}")
+    return ends
+
+
 def axis_of(names: Sequence[str], name: str) -> int:
     """The position of the parameter that the user named."""
     return names.index(check.choice("parameter", name, names))
@@ -234,10 +249,7 @@ def _is_by_name(values: Any) -> bool:
 
 
 def _range(name: str, pair: Any) -> tuple[float, float]:
-    ends = list(pair) if np.iterable(pair) else []
-    if len(ends) != 2:
-        raise InputError(f"the bounds of {name} must be a pair (low, high), not {pair!r:.80}")
-
+    ends = ends_of(f"the bounds of {name}", pair)
     low, high = (check.number(f"a bound of {name}", end) for end in ends)
     if not 0 < high - low < math.inf:
         raise InputError(f"the bounds of {name} must rise, but are {low:g} and {high:g}")

@@ -121,6 +121,7 @@ def find_centre(grid: Grid, store: Store, extent: Extent, scale: Any) -> Centre:
 
 
 def _units(grid: Grid, scale: Any) -> Array:
+    """The length that counts as 1 along each parameter: the user's, or the side of the box."""
     if scale is None:
         return grid.high - grid.low
     units = numbers_per_parameter(grid.names, "the scale", scale)

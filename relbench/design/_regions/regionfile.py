@@ -194,7 +194,8 @@ def _read_record(file: BinaryIO, contents: Contents) -> bool:
 
     if len(bits) != bytes_for(cells):
         return False
-    spare_bits = int(bits[-1]) >> (cells % 8 or 8)
+    cells_in_last_byte = cells % 8 or 8
+    spare_bits = int(bits[-1]) >> cells_in_last_byte
     if spare_bits:
         return False
 

@@ -12,7 +12,13 @@ from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._plotting import COLOURS, axes, plain
 from relbench.core._results import Result
-from relbench.design._regions.grid import Grid, axis_of, numbers_per_parameter, strides
+from relbench.design._regions.grid import (
+    Grid,
+    axis_of,
+    centres_along,
+    numbers_per_parameter,
+    strides,
+)
 from relbench.design._regions.storage import Store
 
 if TYPE_CHECKING:
@@ -44,16 +50,12 @@ class Section(Result):
     @property
     def x(self) -> Array:
         """The centres of the cells along the first parameter."""
-        return self._centres(0)
+        return centres_along(self.grid, 0)
 
     @property
     def y(self) -> Array:
         """The centres of the cells along the second parameter."""
-        return self._centres(1)
-
-    def _centres(self, axis: int) -> Array:
-        grid = self.grid
-        return grid.low[axis] + (np.arange(grid.shape[axis]) + 0.5) * grid.widths[axis]
+        return centres_along(self.grid, 1)
 
     def to_frame(self) -> pd.DataFrame:
         across, up = self.grid.names

@@ -12,6 +12,7 @@ import numpy as np
 from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, listing
+from relbench.design._regions.grid import ends_of
 
 
 class Limits(NamedTuple):
@@ -93,6 +94,7 @@ class Specification:
         return len(outcome) > 0 and np.ndim(outcome[0]) > 0
 
     def _checked(self, values: Any, points: int) -> Array:
+        """One performance as an array with a value for each point. A masked value is NaN."""
         is_masked = hasattr(values, "filled") and values.dtype.kind in "iuf"
         array = np.asarray(values.astype(float).filled(np.nan) if is_masked else values)
 
@@ -126,17 +128,15 @@ def specify(performance: Any, limits: Any, vectorized: bool) -> Specification:
 
 
 def _limits(name: object, pair: Any) -> Limits:
-    ends = list(pair) if np.iterable(pair) else []
-    if len(ends) != 2:
-        raise InputError(f"the limits of {name} must be a pair (low, high), not {pair!r:.80}")
+    given_low, given_high = ends_of(f"the limits of {name}", pair)
 
     def end(given: Any, when_open: float) -> float:
         if given is None or np.array_equal(given, when_open):
             return when_open
         return check.number(f"a limit of {name}", given)
 
-    low = end(ends[0], -math.inf)
-    high = end(ends[1], math.inf)
+    low = end(given_low, -math.inf)
+    high = end(given_high, math.inf)
     if low > high:
         raise InputError(f"the limits of {name} must rise, but are {low:g} and {high:g}")
     return Limits(low, high)

@@ -198,7 +198,8 @@ def summed_yield(
 ) -> Yield:
     """Add up the probabilities of the acceptable cells."""
     # The sum of a normal drift and a deviation of another family has no closed form.
-    mixed = [p.name for p in parameters if p.drift_sd and isinstance(p.deviation, Distribution)]
+    drifting = [parameter for parameter in parameters if parameter.drift_sd]
+    mixed = [each.name for each in drifting if isinstance(each.deviation, Distribution)]
     if mixed:
         raise InputError(
             f"a distribution of scatter with a random drift ({listing(mixed)}) "

@@ -53,6 +53,8 @@ class CutSets(Result):
         1 - Π(1 - p) over all cut sets, a closer upper bound.
     left_out : float
         The sum of the probabilities of the cut sets beyond the limits.
+    method : str
+        How ``probability`` was found: by exact diagrams, or from bounds.
     cautions : tuple of str
         What to keep in mind when reading them.
     """
@@ -63,6 +65,7 @@ class CutSets(Result):
     rare_event: float
     min_cut_bound: float
     left_out: float
+    method: str
     cautions: tuple[str, ...]
     _family: Family
     _names: tuple[str, ...]
@@ -210,6 +213,7 @@ def find(tree: Compiled, max_order: int | None, cutoff: float, time: float | Non
         rare_event=rare_event,
         min_cut_bound=min_cut_bound,
         left_out=left_out,
+        method=tree.method,
         cautions=tuple(cautions),
         _family=kept,
         _names=tree.names,

@@ -51,6 +51,11 @@ class Uncertainty(Result):
     cautions: tuple[str, ...]
 
     @property
+    def method(self) -> str:
+        """How the distribution was found."""
+        return "simulation"
+
+    @property
     def mean(self) -> Estimate:
         """The mean over the runs, with the 95% interval of its sampling error."""
         mean = self.samples.mean()

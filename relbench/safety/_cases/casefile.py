@@ -96,7 +96,7 @@ def read_case(source: Any) -> Source:
         if not case.goals:
             raise InputError("it needs at least one goal, such as [goals.G1] with a claim")
         for key, goal in case.goals.items():
-            _require_known(f"goals.{key}", "goals", goal.goals, case.goals)
+            _require_known(f"goals.{key}", "goals", goal.goals, case.goals, citing=key)
             _require_known(f"goals.{key}", "evidence", goal.evidence, case.evidence)
             _require_known(f"goals.{key}", "assumptions", goal.assumptions, case.assumptions)
         for key, hazard in case.hazards.items():
@@ -104,7 +104,11 @@ def read_case(source: Any) -> Source:
     return Source(case, name, folder)
 
 
-def _require_known(key: str, kind: str, names: list[str], known: Mapping[str, Any]) -> None:
+def _require_known(
+    key: str, kind: str, names: list[str], known: Mapping[str, Any], citing: str = ""
+) -> None:
+    """Refuse an unknown name. The goal that is ``citing`` it cannot have meant itself."""
     for name in names:
         if name not in known:
-            raise InputError(f"{key}.{kind}: {name!r} is not in [{kind}]. {suggest(name, known)}")
+            hint = suggest(name, (other for other in known if other != citing))
+            raise InputError(f"{key}.{kind}: {name!r} is not in [{kind}]. {hint}")

@@ -130,6 +130,7 @@ def _measure(item: Evidence, folder: Path, supplied: Any) -> tuple[float | None,
 
 
 def _from_model(path: Path, measure: str, time: float | None) -> float:
+    """A measure of the model in a file, within its error where the solver gives one."""
     from relbench import systems
 
     model = systems.load(path)
@@ -146,6 +147,7 @@ def _from_model(path: Path, measure: str, time: float | None) -> float:
 
 
 def _verdict(item: Evidence, value: float | None) -> str:
+    """The declared status, or for a number whether both its bounds meet the thresholds."""
     if item.status != "accepted" or (item.at_least is None and item.at_most is None):
         return item.status
     if value is None:

@@ -257,6 +257,7 @@ def _read_findings(
     given: Mapping[str, Any],
     reading: Mapping[str, Any],
 ) -> tuple[_Findings, Provenance]:
+    """The team's entries, checked against the worksheet's elements and guidewords."""
     need = ["element", "guideword", *_FINDINGS]
     table = open_table(source, _FINDING_ROLES, given, reading, need=need)
     columns = resolve(table, _FINDING_ROLES, given, within="columns")

@@ -78,8 +78,9 @@ class SafetyReport(Result):
         pandas.DataFrame
             The section and the text of each paragraph.
         """
-        parts = [(heading, part) for heading, parts in self.sections.items() for part in parts]
-        rows = [(heading, part) for heading, part in parts if isinstance(part, str)]
+        rows = []
+        for heading, parts in self.sections.items():
+            rows += [(heading, part) for part in parts if isinstance(part, str)]
         return pd.DataFrame(rows, columns=["section", "text"])
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

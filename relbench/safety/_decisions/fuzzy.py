@@ -269,6 +269,7 @@ def _from_table(source: Any, reading: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _weights(weights: Any, criteria: list[str]) -> Array:
+    """The criteria's weights in their order, scaled to a sum of 1."""
     if weights is None:
         weights = [1] * len(criteria)
     if isinstance(weights, list | tuple | np.ndarray):

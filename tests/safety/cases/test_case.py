@@ -220,3 +220,9 @@ def test_versions_and_supplied_values_are_checked(assess):
         assess("", values={"F": 1})
     with pytest.raises(rb.InputError, match="finite"):
         assess("at_least = 1", values={"E": math.nan})
+
+
+def test_an_unknown_goal_is_not_taken_for_the_goal_that_cites_it():
+    goals = {"pumps": {"claim": "safe", "goals": ["pumps_"]}, "pump_a": {"claim": "safe"}}
+    with pytest.raises(rb.InputError, match="Did you mean 'pump_a'"):
+        safety.safety_case({"goals": goals})
