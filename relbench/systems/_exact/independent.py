@@ -9,6 +9,7 @@ for a system that needs the general route.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,14 @@ from relbench.systems._model.structure import diagram_of
 from relbench.systems._model.system import System
 
 SURVIVAL_METHOD = "decision diagram"
+
+
+class _LongRun(NamedTuple):
+    """A component's shares of the time, and its failures in a unit of time."""
+
+    up: float
+    down: float
+    frequency: float
 
 
 def survival(system: System, times: Array) -> Survival | None:
@@ -48,22 +57,19 @@ def long_run(system: System) -> Solution | None:
     if components is None or system.demand is not None or not system.ages_while_down:
         return None
 
-    means = []
-    for component in components:
-        if (cycle := _mean_cycle(component, system)) is None:
-            return None
-        means.append(cycle)
-    uptime, downtime = np.transpose(means)
-    length = uptime + downtime
+    long_runs = [_long_run_of(component, system) for component in components]
+    if None in long_runs:
+        return None
 
-    instants = _instants(system, (uptime / length)[:, None], (downtime / length)[:, None])
+    up, down, frequency = np.array(long_runs).T
+    instants = _instants(system, up[:, None], down[:, None])
     birnbaum = instants.birnbaum[:, 0]
     averages = Averages(
         down=instants.down[0],
         unit_down=instants.unit_down[:, 0],
         birnbaum=birnbaum,
         critical=instants.critical[:, 0],
-        failures=birnbaum / length,
+        failures=birnbaum * frequency,
     )
     return Solution(
         instants=instants,
@@ -85,13 +91,17 @@ def _unlinked_components(system: System) -> list[Component] | None:
     return components
 
 
+def _first_life(component: Component) -> Distribution:
+    return remaining(duration(component.failure), component.age, component.duty_cycle)
+
+
 def _chances_of_lasting(components: list[Component], times: Array) -> tuple[Array, Array]:
     """By component and time, the chances that its first life goes on, and that it has ended."""
     up = np.empty((len(components), times.size))
     down = np.empty_like(up)
     first_row: dict[Distribution, int] = {}
     for row, component in enumerate(components):
-        life = remaining(duration(component.failure), component.age, component.duty_cycle)
+        life = _first_life(component)
         twin = first_row.setdefault(life, row)
         if twin == row:
             up[row] = life.sf(times)
@@ -102,10 +112,13 @@ def _chances_of_lasting(components: list[Component], times: Array) -> tuple[Arra
     return up, down
 
 
-def _mean_cycle(component: Component, system: System) -> tuple[float, float] | None:
-    """A component's mean uptime and downtime, if they are all that its long run depends on."""
-    if component.repair is None or component.costs or not component.duty_cycle:
+def _long_run_of(component: Component, system: System) -> _LongRun | None:
+    """A component's long run, if that depends on nothing but its means."""
+    if component.costs or not component.duty_cycle:
         return None
+    if component.repair is None:
+        failed = float(_first_life(component).cdf(1e300))  # some lives may never end
+        return _LongRun(1 - failed, failed, 0.0)
     if restoration_of(component, system.repair_effect) < 1:
         return None
     if isinstance(component.failure, Fixed) and isinstance(component.repair, Fixed):
@@ -113,7 +126,8 @@ def _mean_cycle(component: Component, system: System) -> tuple[float, float] | N
 
     uptime = mean_of(duration(component.failure)) / component.duty_cycle
     downtime = mean_of(duration(component.repair))
-    return (uptime, downtime) if math.isfinite(uptime + downtime) else None
+    cycle = uptime + downtime
+    return _LongRun(uptime / cycle, downtime / cycle, 1 / cycle) if math.isfinite(cycle) else None
 
 
 def _instants(system: System, unit_up: Array, unit_down: Array) -> Instants:

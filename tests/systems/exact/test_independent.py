@@ -66,6 +66,12 @@ def test_it_agrees_with_the_general_route(structure, parts):
     assert_same_table(*(systems.importance(each, 300, repair=False) for each in (model, crewed)))
 
 
+def test_a_component_without_a_repair_is_down_in_the_long_run():
+    parts = {"a": Component(mtbf=90, mttr=10), "b": Component(mtbf=5000)}
+    steady = systems.steady_state(System("a | b", parts))
+    assert (steady.unavailability, steady.frequency) == pytest.approx((0.1, 0.01))
+
+
 def test_a_plain_diagram_is_not_cut_into_parts(monkeypatch):
     monkeypatch.delattr(measures, "compile_system")
     model = System("a | b", dict.fromkeys("ab", Component(mtbf=90, mttr=10)), downtime_cost=300)
