@@ -12,9 +12,11 @@ from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, warn
 from relbench.core._tables.cells import MISSING, to_flag
 from relbench.core._tables.questions import Choice, Question
-from relbench.core._tables.table import Table
-from relbench.core._tables.units import rate_unit_of, unit_of
+from relbench.core._tables.row_units import Scale, scale_of
+from relbench.core._tables.table import Fault, Table
+from relbench.core._tables.units import unit_of
 from relbench.core._time_units import hours_in
+from relbench.systems._spreadsheet import amounts
 
 _INTERVALS = ("mtbf", "eta", "service_every", "test_every", "shutdown_every")
 _TIMES = (
@@ -36,7 +38,7 @@ NEVER = "never"
 _EFFECTS = ("perfect", "minimal")
 _WORDS = {"mttr": (NEVER,), "repair_effect": _EFFECTS, "service_effect": _EFFECTS}
 _SYMBOLS = {"hours": "h"}
-_OTHER_HOURS = {"kilohours": 1000.0, "milliseconds": 1 / 3_600_000}
+_OTHER_HOURS = {"milliseconds": 1 / 3_600_000}
 
 
 class Cells:
@@ -45,7 +47,9 @@ class Cells:
     def __init__(self, table: Table, columns: Mapping[str, str], time_unit: str) -> None:
         self.table = table
         self.columns = columns
-        self._units = self._stated_units()
+        amounts.require_like_units(table, columns)
+        self._scales = self._stated_scales()
+        self._units = {role: scale.unit for role, scale in self._scales.items()}
         self.time_unit = time_unit or self._common_unit()
         self._values = {role: self._read(role) for role in columns}
 
@@ -77,28 +81,45 @@ class Cells:
         """The role's heading in this file, or else in the template, in quotes."""
         return repr(self.columns.get(role, role.replace("_", " ").capitalize()))
 
-    def _stated_units(self) -> dict[str, str]:
-        """The unit in the heading of each column of times that is in use, or else ""."""
-        units = {}
+    @property
+    def unit_columns(self) -> dict[str, str]:
+        """The columns that give a unit for each row, named for the record of the reading."""
+        scales = self._scales.items()
+        return {f"unit of {role}": scale.column for role, scale in scales if scale.column}
+
+    def _stated_scales(self) -> dict[str, Scale]:
+        """The unit of each column of times or rates that is in use, which is "" if it has none."""
+        scales = {}
         for role, column in self.columns.items():
             if role in _TIMES and len(self.table.content(column)):
-                units[role] = self._unit_in(column)
+                scales[role] = self._scale_of_times(column)
             elif role in _RATES and len(self.table.content(column)):
-                units[role] = rate_unit_of(column).time_unit
-        return units
+                scales[role] = scale_of(self.table, column, rate=True)
+        return scales
 
-    def _unit_in(self, column: str) -> str:
+    def _scale_of_times(self, column: str) -> Scale:
+        faults: list[Fault] = []
+        scale = scale_of(self.table, column, faults=faults)
+        is_timed = np.array([text.lower() != NEVER for text in self.table.text(column, blank=True)])
+        for fault in faults:
+            if (rows := fault.rows & is_timed).any():
+                raise self.table.error(rows, fault.column, fault.message)
+
         bracket = re.search(r"[(\[](.*)[)\]]", column)
-        if bracket is None:
-            return unit_of(column)
+        if bracket is None or scale.column:
+            return scale
+
         inside = bracket[1].strip()
-        unit = unit_of(column) or (inside if hours_in(inside) else "")
-        if not unit or re.search(r"\d|thousand|million", inside.casefold()):
+        unit = scale.unit or (inside if hours_in(inside) else "")
+        has_stray_number = scale.factor == 1 and re.search(
+            r"\d|thousand|million", inside.casefold()
+        )
+        if not unit or has_stray_number:
             raise InputError(
                 f"{self.table.name}, column {column!r}: {inside!r} is no unit that can be "
                 "converted; write one such as h, days, weeks, months or years"
             )
-        return unit
+        return scale._replace(unit=unit)
 
     def _common_unit(self) -> str:
         """The unit that the headings share, or hours if they differ."""
@@ -159,15 +180,22 @@ class Cells:
             else:
                 numeric.append(row)
         if numeric:
-            numbers = self._numbers(self.table.take(numeric), role)
+            numbers = self._numbers(numeric, role) * self._factors(role)[numeric]
             for row, number in zip(numeric, numbers.tolist(), strict=True):
                 values[row] = int(number) if role in _COUNTS else number
         return values
 
-    def _numbers(self, part: Table, role: str) -> Array:
+    def _numbers(self, rows: list[int], role: str) -> Array:
+        """The numbers of these rows, checked, in their column's own unit."""
+        part = self.table.take(rows)
         column = self.columns[role]
         is_share = role in (*_SHARES, "duty_cycle")
-        numbers = _shares(part, column) if is_share else part.numbers(column)
+        if is_share:
+            numbers = _shares(part, column)
+        elif role in amounts.FLOWS:
+            numbers = _flows(part, column)
+        else:
+            numbers = part.numbers(column)
 
         if role in _POSITIVE:
             part.require(numbers > 0, column, "the number must be above 0")
@@ -177,12 +205,29 @@ class Cells:
             part.require(numbers == np.round(numbers), column, "the number must be whole")
         if is_share:
             part.require(numbers <= 1, column, "a share must be from 0 to 1, or be written as 90%")
-
-        if role in _TIMES:
-            return numbers * self._length_of_unit(role)
-        if role in _RATES:
-            return numbers * rate_unit_of(column).factor / self._length_of_unit(role)
         return numbers
+
+    def _factors(self, role: str) -> Array:
+        """What brings each row's number into the model's units."""
+        factors = np.ones(len(self.table))
+        if role in amounts.COSTS:
+            factors *= amounts.money_multiple(self.columns[role])
+        if role in self._scales:
+            factors *= self._scales[role].factor
+        if role in _TIMES:
+            factors *= self._length_of_unit(role)
+        elif role in _RATES:
+            factors /= self._length_of_unit(role)
+        return factors
+
+
+def _flows(part: Table, column: str) -> Array:
+    """Capacities or a demand. 50% is 50, so that the whole demand is 100."""
+    numbers = part.numbers(column, percent=True)
+    has_sign = np.array(["%" in text for text in part.text(column)])
+    if has_sign.any() and "%" not in column:
+        part.require(has_sign, column, "the other cells are in %, so this one must be too")
+    return np.where(has_sign, np.round(100 * numbers, 10), numbers)
 
 
 def _shares(part: Table, column: str) -> Array:

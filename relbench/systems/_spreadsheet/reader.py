@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from relbench.core._errors import DataWarning, InputError, located, warn
@@ -22,6 +23,7 @@ from relbench.systems._model.groups import CommonCause, Standby
 from relbench.systems._model.structure import structure_from
 from relbench.systems._model.system import MAX_COMPONENTS, System
 from relbench.systems._model.upkeep import Crew, Shutdown, Spare
+from relbench.systems._spreadsheet.amounts import is_in_percent
 from relbench.systems._spreadsheet.cells import Cells
 from relbench.systems._spreadsheet.components import component_in, spare_of
 from relbench.systems._spreadsheet.roles import ROLES, find_columns
@@ -30,6 +32,7 @@ from relbench.systems._spreadsheet.roles import ROLES, find_columns
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 _VOTE = re.compile(r"(\d{1,6})(?:[.,]0+)?(?:\s*(?:oo|of|out of|/)\s*(\d{1,6}))?", re.IGNORECASE)
+_SPARE_UNITS = re.compile(r"N\s*\+\s*(\d{1,6})", re.IGNORECASE)
 _DORMANCY = {"cold": 0.0, "hot": 1.0}
 _RUNS = ("duty", "running", "active")
 _WAITS = ("standby", "cold", "warm", "hot")
@@ -51,8 +54,9 @@ def read_plant(
     if "mttr" not in found:
         warn(f"{table.name}: there is no column MTTR, so nothing is ever repaired", DataWarning)
 
-    system = _Plant(Cells(table, found, time_unit)).system(demand, downtime_cost)
-    table.provenance(found)
+    cells = Cells(table, found, time_unit)
+    system = _Plant(cells).system(demand, downtime_cost)
+    table.provenance(found | cells.unit_columns)
     return system
 
 
@@ -79,6 +83,7 @@ class _Plant:
         """The whole. The arguments, if given, take the place of their columns."""
         cells = self.cells
         blocks = _grouped(self.rows, lambda row: cells.get(row, "block", row))
+        self._warn_of_rows_left_outside(blocks)
         series = [self._block(rows) for rows in blocks.values()]
         if downtime_cost is None:
             downtime_cost = cells.shared(self.rows, "downtime_cost", "the plant", 0.0)
@@ -121,6 +126,21 @@ class _Plant:
 
     # The structure
 
+    def _warn_of_rows_left_outside(self, blocks: Mapping[Any, list[int]]) -> None:
+        """A block's name that is written only once, as over P-1A and P-1B, puts them in series."""
+        cells = self.cells
+        for row, below in pairwise(self.rows):
+            block = cells.get(row, "block")
+            if block is None or len(blocks[block]) > 1 or cells.get(below, "block") is not None:
+                continue
+            tag = cells.get(below, "tag")
+            if cells.get(row, "tag")[:-1] == tag[:-1] and len(tag) > 1:
+                message = (
+                    f"{tag!r} has no block, so it is in series with {block!r}; if it belongs to "
+                    "that block, write the block's name in each of its rows"
+                )
+                warn(str(cells.error(below, "block", message)), DataWarning)
+
     def _block(self, rows: list[int]) -> Block:
         cells = self.cells
         name = cells.get(rows[0], "block", cells.get(rows[0], "tag"))
@@ -155,9 +175,16 @@ class _Plant:
             return size
 
         stating = cells.filled(rows, "needed")
+        if spare_units := _SPARE_UNITS.fullmatch(text):
+            if int(spare_units[1]) >= size:
+                raise cells.error(stating, "needed", f"it says {text}, but {name!r} has {size}")
+            return size - int(spare_units[1])
+
         vote = _VOTE.fullmatch(text)
         if vote is None or int(vote[1]) < 1:
-            message = f"{text!r} is not a whole number from 1 up, a vote such as 2oo3, or all"
+            message = (
+                f"{text!r} is not a whole number from 1 up, a vote such as 2oo3 or N+1, or all"
+            )
             raise cells.error(stating, "needed", message)
         if int(vote[1]) > size or int(vote[2] or size) != size:
             raise cells.error(stating, "needed", f"it says {text}, but {name!r} has {size}")
@@ -311,7 +338,8 @@ class _Plant:
             return demand
 
         column = cells.columns["capacity"]
-        if "%" in column and max(cells.get(row, "capacity") for row in rated) > 1:
+        largest = max(cells.get(row, "capacity") for row in rated)
+        if is_in_percent(cells.table, column) or ("%" in column and largest > 1):
             return 100.0
         message = "capacities need the plant's demand, in a column 'Demand' or as an option"
         choice = Choice({"demand": 100}, "or whatever the plant should deliver")

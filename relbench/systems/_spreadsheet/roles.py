@@ -11,6 +11,7 @@ from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.content import Content
 from relbench.core._tables.questions import spell
 from relbench.core._tables.resolver import Role, resolve
+from relbench.core._tables.row_units import unit_columns
 from relbench.core._tables.studies import headed_columns, register_study
 from relbench.core._tables.table import Table
 from relbench.core._tables.vocabulary import Term
@@ -28,6 +29,14 @@ def _is_fraction(content: Content) -> bool:
 # A column with the right heading is taken whatever it holds, so that a bad cell can be named.
 _MTBF = replace(terms.MTBF, holds=Content.is_anything, never="source target sd")
 _MTTR = replace(terms.MTTR, holds=Content.is_anything, never="source target sd")
+_RATE = replace(terms.RATE, words="", hints="λ du, lambda du")
+_DESCRIPTION = replace(
+    terms.NAME.also(
+        "desc, equipment description, component description, item description, item desc, "
+        "asset description, tag description, component name, equipment name, function, service"
+    ),
+    what="the descriptions",
+)
 _TAG = Term(
     "the components' tags",
     names="tag, tag no, tag number, tag id, equipment tag, equipment id, equipment no, asset id, "
@@ -50,12 +59,13 @@ ROLES = (
     _role(
         "needed",
         "how many of a block must work",
-        "required, number needed, number required, units needed, min required, k, voting, koon",
+        "required, number needed, number required, no needed, no required, qty required, "
+        "units needed, units required, min required, minimum required, k, voting, koon",
         hints="min, minimum, redundancy, configuration",
     ),
     _role("quantity", "how many units a row stands for", "qty, count, installed", hints="n, units"),
-    Role("mtbf", _MTBF, guarded=True),
-    Role("rate", replace(terms.RATE, words="", hints="λ du, lambda du"), guarded=True),
+    Role("mtbf", _MTBF.also(hints="life, lifetime, mean life"), guarded=True),
+    Role("rate", _RATE.also("failures per year, failures per hour"), guarded=True),
     _role("beta", "the Weibull shapes", "β, shape, weibull beta, weibull β, weibull shape"),
     _role(
         "eta",
@@ -116,7 +126,7 @@ ROLES = (
     _role("shutdown_duration", "how long a shutdown lasts", "shutdown length"),
     _role("shutdown_first", "when the first shutdown starts", "first shutdown"),
     _role("shutdown_renews", "whether a shutdown renews the component", "renewed in shutdown"),
-    Role("description", terms.NAME.also("component name, equipment name, function, service")),
+    Role("description", _DESCRIPTION),
 )
 
 _REMARKS = Term(
@@ -131,7 +141,7 @@ def find_columns(
     table: Table, given: Mapping[str, Any] | None = None, ignored: Collection[str] = ()
 ) -> dict[str, str]:
     """The column of each role. Any other that is not plainly a remark is warned of."""
-    taken = [table.column(name) for name in ignored]
+    taken = [*map(table.column, ignored), *unit_columns(table)]
     columns = resolve(table, ROLES, given, taken=taken, within="columns")
 
     # A fraction under "Common cause" is the share, and not the name of a group.

@@ -37,6 +37,55 @@ def test_trains_and_quantities(load):
     assert plant.structure == systems.Structure(written)
 
 
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("MTBF x1000 h", "8.76"),
+        ("MTBF (1000 h)", "8.76"),
+        ("MTBF (kh)", "8.76"),
+        ("MTBF,MTBF unit", "1,years"),
+        ("MTBF,Unit", "365,days"),
+        ("Failures per year", "1"),
+    ],
+)
+def test_a_life_of_one_year_however_its_unit_is_written(load, headings, cells):
+    plant = load(f"Tag,{headings},MTTR (h) / a,{cells},10")
+    assert plant.components["a"].failure.mean == pytest.approx(8760)
+    assert plant.components["a"].repair.mean == 10
+
+
+def test_each_row_may_have_its_own_unit(load):
+    plant = load("Tag,MTBF (h),MTTR,UoM / a,900,never, / b,900,2,days / c,900,5,h / d,900,6,h")
+    assert [plant.components[name].repair.mean for name in "bcd"] == [48, 5, 6]
+
+
+@pytest.mark.parametrize(
+    ("unit", "multiple"),
+    [("€", 1), ("EUR", 1), ("k€", 1e3), ("$k", 1e3), ("$000", 1e3), ("TEUR", 1e3), ("M$", 1e6)],
+)
+def test_costs_in_thousands(load, unit, multiple):
+    plant = load(
+        f"Tag,MTBF (h),MTTR (h),Repair cost ({unit}),Downtime cost ({unit}/day) / a,9,1,5,48"
+    )
+    assert plant.components["a"].costs.repair == 5 * multiple
+    assert plant.downtime_cost == pytest.approx(2 * multiple)
+
+
+def test_the_wording_of_a_plant_engineer(load):
+    plant = load(
+        "Tag No.,Equipment description,Block,No. required,MTBF,MTTR,Capacity / "
+        "a,Pump A,x,N+1,9,1,57% / b,Pump B,x,,9,1,57% / c,Pump C,x,,9,1,57%"
+    )
+    assert plant.structure == systems.Structure("at_least(2, a, b, c)")
+    assert plant.components["a"].description == "Pump A"
+    assert (plant.components["a"].capacity, plant.demand) == (57, 100)
+
+
+def test_a_block_that_is_named_in_its_first_row_only(load):
+    with pytest.warns(rb.DataWarning, match="row 3, column 'Block': 'P-1B' has no block"):
+        load("Tag,Block,MTBF,MTTR / P-1A,Pumps,9,1 / P-1B,,9,1")
+
+
 def test_units_are_converted(load):
     plant = load(
         "Tag,MTBF (years),Failure rate (FIT),MTTR [min],Test interval (months),DC (%),"
@@ -104,7 +153,12 @@ def test_the_keys_of_maintained_plants(load, tmp_path):
         ("Tag,Spare,Stock,MTBF,MTTR / a,seal,2,9,1", "row 2: the spare 'seal' needs 'Lead time'"),
         ("Tag,Capacity,MTBF,MTTR / a,50,9,1", "column 'Capacity': capacities need"),
         ("Tag,MTBF (cycles),MTTR (h) / a,9,1", "cycles cannot be converted"),
-        ("Tag,MTBF (1000 h),MTTR (h) / a,9,1", "'1000 h' is no unit"),
+        ("Tag,MTBF (8 h shifts),MTTR (h) / a,9,1", "'8 h shifts' is no unit"),
+        ("Tag,Block,Needed,MTBF,MTTR / a,x,N+2,9,1 / b,x,,9,1", r"it says N\+2, but 'x' has 2"),
+        ("Tag,MTBF,MTTR,Repair cost (€),Downtime cost / a,9,1,5,$7", "in EUR and .* in USD"),
+        ("Tag,MTBF,MTTR,Capacity (MW),Demand (kW) / a,9,1,5,700", "in MW and .* in kW"),
+        ("Tag,MTBF,MTTR,Capacity / a,9,1,50% / b,9,1,0.5", "row 3.*the other cells are in %"),
+        ("Tag,Life,MTTR / a,9,1", "Does it hold the mean times to failure"),
         ("Tag,Redundancy,MTBF,MTTR / a,N+1,9,1", "'Redundancy' could change the answer"),
     ],
 )
