@@ -19,6 +19,12 @@ _PADDING = 1.4
 
 _LONGEST_WORD = 24  # a longer one may break anywhere
 _TABLE = re.compile(r"<table\b.*?</table>", re.DOTALL)
+_ROWS_KEPT_TOGETHER = 16  # on paper; a longer table may continue on the next page
+# Over labels of several levels, pandas names the columns in one row and the levels in a second.
+_TWO_HEADING_ROWS = re.compile(
+    r"<thead>\s*<tr[^>]*>(?:\s*<th></th>)+(?P<columns>(?:\s*<th>[^<]+</th>)+)\s*</tr>"
+    r"\s*<tr>(?P<levels>(?:\s*<th>[^<]+</th>)+)(?:\s*<th></th>)+\s*</tr>\s*</thead>"
+)
 _PLAIN_CELL = re.compile(r"<(t[dh])((?: (?:rowspan|colspan|valign|halign)=\"\w+\")*)>([^<]+)</\1>")
 
 
@@ -123,23 +129,29 @@ def _for_paper(match: re.Match[str]) -> str:
     grid = _Grid(match[0])
     parts = _parts(grid.columns())
     if len(parts) == 1:
-        return match[0]
-    printed = "".join(_markup(part, grid.heading_rows) for part in parts)
+        return _kept_together(match[0])
+    printed = "".join(_kept_together(_markup(part, grid.heading_rows)) for part in parts)
     return f'<div class="on-screen">{match[0]}</div><div class="on-paper">{printed}</div>'
 
 
+def _kept_together(table: str) -> str:
+    is_short = table.count("<tr") <= _ROWS_KEPT_TOGETHER
+    return f'<div class="one-piece">{table}</div>' if is_short else table
+
+
 def _with_whole_words(match: re.Match[str]) -> str:
-    """Keep a browser from breaking 4.71e-05 at its hyphen, and let it break an endless name."""
+    """Keep a browser from breaking 4.71e-05 or P-101 at the hyphen, but not an endless name."""
     tag, attributes, text = match.groups()
     words = text.split(" ")
     if max(len(html.unescape(word)) for word in words) > _LONGEST_WORD:
         return f'<{tag}{attributes} class="long">{text}</{tag}>'
     if len(words) == 1:
         return f'<{tag}{attributes} class="word">{text}</{tag}>'
-    words = [f'<span class="word">{word}</span>' if "e-" in word else word for word in words]
+    words = [f'<span class="word">{word}</span>' if "-" in word else word for word in words]
     return f"<{tag}{attributes}>{' '.join(words)}</{tag}>"
 
 
 def fit_tables(markup: str) -> str:
     """HTML in which every table can be read whole, also on paper."""
+    markup = _TWO_HEADING_ROWS.sub(r"<thead><tr>\g<levels>\g<columns></tr></thead>", markup)
     return _PLAIN_CELL.sub(_with_whole_words, _TABLE.sub(_for_paper, markup))

@@ -21,6 +21,7 @@ from pygments.lexers import PythonLexer
 from relbench.workbench import _roles
 from relbench.workbench._catalogue import Notebook
 from relbench.workbench._notebook.capture import ROWS_IN_REPORT
+from relbench.workbench._run.figures import figure_markup
 from relbench.workbench._run.printing import fit_tables
 from relbench.workbench._run.prose import formula, markdown
 from relbench.workbench._run.workbook import SavedTable, parameters_used
@@ -150,7 +151,7 @@ class _Page:
 
         data = output.get("data", {})
         if image := _image(data):
-            return f'<img alt="Figure" src="{image}">'
+            return figure_markup(image, data.get("image/png", ""))
         if "text/latex" in data:
             return formula(
                 data["text/latex"].strip("$").replace(r"\displaystyle", ""), inline=False

@@ -95,6 +95,9 @@ def parameters_used(record: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters that are not blank, with the defaults that the study worked out."""
     held = {name: entry["value"] for name, entry in record.get("held", {}).items()}
     values = record["parameters"] | held
+    for name, value in values.items():
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+            values[name] = int(value)
     return {name: value for name, value in values.items() if value not in ("", None, [], {})}
 
 
