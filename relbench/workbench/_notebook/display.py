@@ -7,6 +7,7 @@ import tempfile
 import textwrap
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from matplotlib.figure import Figure
 from relbench.core._errors import AccuracyWarning, DataWarning
 from relbench.core._plotting import style
 from relbench.core._results import Result, render, render_table, render_text
+from relbench.core._tables.headings import key, keys
+from relbench.core._tables.provenance import Provenance
 from relbench.workbench import _roles
 from relbench.workbench._notebook.capture import run_folder, save_table, unused_path
 from relbench.workbench._notebook.extension import load_ipython_extension
@@ -29,6 +32,8 @@ from relbench.workbench._notebook.lettering import ignore_missing_glyphs
 
 # Set in a run that a form has started, where options are not spelt for the command line.
 FROM_FORM = "RELBENCH_FROM_FORM"
+
+_MOST_PLAIN_ROLES = 8
 
 
 def is_headless() -> bool:
@@ -86,6 +91,21 @@ def publish_paragraphs(paragraphs: Sequence[str], **mark: Any) -> None:
 def caution(text: str) -> None:
     """Show a reason for doubt. A study's report puts it beside the answer."""
     publish(text, render_text(text, "blockquote"), role=_roles.CAUTION)
+
+
+def render_reading(record: Provenance) -> str:
+    """How a table was read, as HTML. A long list such as "'Crew' as crew" is folded away."""
+    plain = {role: column for role, column in record.columns.items() if key(role) in keys(column)}
+    if len(plain) <= _MOST_PLAIN_ROLES:
+        return render_text(record.describe())
+
+    telling = {role: column for role, column in record.columns.items() if role not in plain}
+    summary = (
+        f"{replace(record, columns=telling).describe()} "
+        f"{len(plain)} columns serve as their headings say."
+    )
+    roles = ", ".join(f"{column!r} as {role}" for role, column in plain.items())
+    return f"<details>{render_text(summary, 'summary')}{render_text(f'{roles}.')}</details>"
 
 
 def show_figure(drawing: Axes | Figure, name: str, **mark: Any) -> None:

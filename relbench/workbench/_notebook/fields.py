@@ -15,6 +15,8 @@ from relbench.core._results import render_text
 from relbench.workbench._notebook.capture import unused_path
 from relbench.workbench._parameters import Parameter
 
+AUTOMATIC = "automatic"
+
 _NOT_INPUT = {".ipynb", ".html", ".md", ".png", ".svg", ".pdf", ".py", ".pyc"}
 _MOST_FILES = 300
 
@@ -54,6 +56,19 @@ def store_upload(name: str, content: bytes) -> str:
     return path.name
 
 
+def labelled(name: str, control: Any, help_text: str, extras: Iterable[Any] = ()) -> Any:
+    """One row of a form."""
+    label = widgets.Label(name, layout={"width": "11em", "flex": "none"})
+    control.layout = widgets.Layout(width="19em", flex="none")
+    remark = widgets.HTML(render_text(help_text, "small"), layout={"flex": "1 1 12em"})
+    return widgets.HBox([label, control, *extras, remark])
+
+
+def set_visible(widget: Any, is_visible: bool) -> None:
+    """Show a widget, or hide it so that it takes no room."""
+    widget.layout.display = None if is_visible else "none"
+
+
 class Field:
     """A parameter's name, control and help, in one ``row``. This one is a box for text.
 
@@ -65,14 +80,10 @@ class Field:
         self._changed = changed
         self._is_being_set = False
         self.control = self._make_control()
-        self.control.layout = widgets.Layout(width="19em", flex="none")
         self.control.add_class(f"relbench-field-{parameter.name}")
         self.set(value)
         self.control.observe(self._on_edit, "value")
-
-        name = widgets.Label(parameter.name, layout={"width": "9em", "flex": "none"})
-        help_text = widgets.HTML(render_text(parameter.help, "small"), layout={"flex": "1 1 12em"})
-        self.row = widgets.HBox([name, self.control, *self._extras(), help_text])
+        self.row = labelled(parameter.name, self.control, parameter.help, self._extras())
 
     def _make_control(self) -> Any:
         return widgets.Text(continuous_update=False)
@@ -120,10 +131,26 @@ class Switch(Field):
         self.control.value = bool(value)
 
 
+class OptionalSwitch(Field):
+    """A parameter that is true or false, or is left to the study."""
+
+    _ANSWERS = ((AUTOMATIC, None), ("yes", True), ("no", False))
+
+    def _make_control(self) -> Any:
+        return widgets.Dropdown(options=[label for label, _ in self._ANSWERS])
+
+    def get(self) -> bool | None:
+        return dict(self._ANSWERS)[self.control.value]
+
+    def _show(self, value: Any) -> None:
+        answer = None if value is None else bool(value)
+        self.control.value = next(label for label, each in self._ANSWERS if each is answer)
+
+
 class Menu(Field):
     """A parameter that names one of several things, or is blank."""
 
-    _blank = "found by the study"
+    _blank = AUTOMATIC
     _names: tuple[str, ...] = ()
 
     def _make_control(self) -> Any:
@@ -213,4 +240,4 @@ def field_class(parameter: Parameter, *, names_a_column: bool) -> type[Field]:
         return FileList if parameter.kind.startswith("list") else FileMenu
     if names_a_column and parameter.kind.startswith("str"):
         return Menu
-    return Switch if parameter.kind == "bool" else Field
+    return {"bool": Switch, "bool | None": OptionalSwitch}.get(parameter.kind, Field)

@@ -26,17 +26,19 @@ from relbench.core._errors import AccuracyWarning, DataWarning, FitError, InputE
 from relbench.core._files import locate
 from relbench.core._results import render_table, render_text
 from relbench.core._tables.provenance import Provenance, on_reading
-from relbench.core._tables.questions import Choice, Question
-from relbench.core._tables.studies import READERS
+from relbench.core._tables.questions import Choice, Question, spelt_as
 from relbench.core._tables.table import Table, load_table
 from relbench.workbench._catalogue import Notebook
-from relbench.workbench._notebook.display import FROM_FORM
-from relbench.workbench._notebook.fields import Field, Menu, field_class, top_folder
+from relbench.workbench._notebook.columns import ColumnMenus
+from relbench.workbench._notebook.display import FROM_FORM, render_reading
+from relbench.workbench._notebook.fields import Field, field_class, top_folder
+from relbench.workbench._notebook.spelling import FormSpelling, as_parameters
 from relbench.workbench._notebook.study import Study
-from relbench.workbench._parameters import Parameter
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _TABLE_OPTIONS = ("sheet", "encoding", "delimiter", "header_row")
+_PREVIEW_ROWS = 4
+_MOST_BUTTONS = 30
 _STYLE = """<style>
 .relbench-form { border: 1px solid var(--jp-border-color2); padding: .4em 1em 1em; }
 .relbench-form .widget-html-content { line-height: 1.45; min-width: 0; }
@@ -89,7 +91,10 @@ class Form:
         for name, parameter in notebook.parameters.items():
             kind = field_class(parameter, names_a_column=name in study.column_parameters)
             self._fields[name] = kind(parameter, namespace[name], self._on_edit)
-        self._role_menus = self._menus_for_mapping()
+        column_fields = {
+            name: each for name, each in self._fields.items() if name in study.column_parameters
+        }
+        self._columns = ColumnMenus(study, column_fields, self._on_column_chosen)
 
         self._preview = widgets.HTML()
         self._reading = widgets.HTML().add_class("relbench-reading")
@@ -116,47 +121,21 @@ class Form:
         # Later cells may reuse a parameter's name, so the form keeps its own copy.
         self._values = {name: deepcopy(self._namespace[name]) for name in self._notebook.parameters}
 
-    def _menus_for_mapping(self) -> dict[str, Menu]:
-        """A menu for each role that is named in the mapping ``columns``, if the study has one."""
-        reader = READERS.get(self._study.name)
-        named = self._values.get("columns")
-        if reader is None or not isinstance(named, dict):
-            return {}
-        menus = {}
-        for role in reader.roles:
-            if self._study.renamed.get(role.name, role.name) in self._study.column_parameters:
-                continue
-            parameter = Parameter(role.name, "str", "", "")
-            menus[role.name] = Menu(parameter, named.get(role.name, ""), self._on_role_edit)
-        return menus
-
     def _lay_out(self) -> Any:
         files = []
-        columns = []
         settings = []
         for name, each in self._fields.items():
             if each.parameter.is_file:
                 files.append(each.row)
-            elif name in self._study.column_parameters:
-                columns.append(each.row)
-            else:
+            elif name not in self._study.column_parameters:
                 settings.append(each.row)
-        columns += [menu.row for menu in self._role_menus.values()]
 
-        sections = {
-            "Your file": files and [*files, self._preview],
-            "Its columns": columns,
-            "Settings": settings,
-        }
         rows = [widgets.HTML(_STYLE, layout={"display": "none"})]
-        for heading, content in sections.items():
-            if content:
-                rows += [widgets.HTML(f"<h4>{heading}</h4>"), *content]
-
-        # What was read stands right below the columns, or else below the file.
-        last = (columns or sections["Your file"] or rows)[-1]
-        position = rows.index(last) + 1
-        rows[position:position] = [self._reading, self._choices]
+        if files:
+            rows += [widgets.HTML("<h4>Your file</h4>"), *files, self._preview]
+        rows += [self._columns.widget, self._reading, self._choices]
+        if settings:
+            rows += [widgets.HTML("<h4>Settings</h4>"), *settings]
 
         buttons = [self._run_button, self._save_button, self._folder]
         rows += [widgets.HBox(buttons, layout={"margin": "1em 0 0"}), self._status, self._report]
@@ -170,9 +149,11 @@ class Form:
             return
         self._enter({edited.parameter.name: value})
 
-    def _on_role_edit(self, menu: Field) -> None:
-        named = self._values["columns"] | {menu.parameter.name: menu.get()}
-        self._enter({"columns": {role: column for role, column in named.items() if column}})
+    def _on_column_chosen(self, role: str, column: str) -> None:
+        named = self._values["columns"] | {role: column}
+        if not column:
+            del named[role]
+        self._enter({"columns": named})
 
     def _can_enter(self, choice: Choice) -> bool:
         names = {*self._values, *self._study.renamed}
@@ -180,17 +161,10 @@ class Form:
 
     def _choose(self, choice: Choice) -> None:
         """Enter the options that answer the reader's question."""
-        values: dict[str, Any] = {}
-        for keyword, value in choice.options.items():
-            name = keyword if keyword in self._values else self._study.renamed.get(keyword, keyword)
-            if name not in self._values:
-                value = {keyword: value}
-                name = "reading"
-            if isinstance(value, Mapping):
-                value = (values.get(name) or self._values[name] or {}) | dict(value)
-            elif self._notebook.parameters[name].kind == "str":
-                value = "none" if value is False else str(value)
-            values[name] = value
+        values = as_parameters(choice.options, self._notebook.parameters, self._study.renamed)
+        for name, value in values.items():
+            if isinstance(value, dict):
+                values[name] = (self._values[name] or {}) | value
         self._enter(values)
 
     def _enter(self, values: Mapping[str, Any]) -> None:
@@ -200,8 +174,6 @@ class Form:
             self._entries[name] = _Entry(value, replaced)
             self._values[name] = value
             self._fields[name].set(value)
-        for role, menu in self._role_menus.items():
-            menu.set(self._values["columns"].get(role, ""))
         self._namespace.update(deepcopy(self._values))
 
         # A report that no longer matches the form must not be saved by mistake.
@@ -211,7 +183,8 @@ class Form:
     def _try_reading(self) -> _Trial:
         trial = _Trial()
         on_reading(trial.records.append)
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        spelling = FormSpelling(parameters=self._notebook.parameters, renamed=self._study.renamed)
+        with spelt_as(spelling), warnings.catch_warnings(record=True, action="always") as caught:
             try:
                 self._study.read()
             except Exception as error:  # whatever it is, a widget would swallow it
@@ -227,51 +200,35 @@ class Form:
         """Show the first rows, the role of each column, and any warning or refusal."""
         trial = self._try_reading()
         record = trial.records[0] if trial.records else None
-        headings = self._show_first_rows(record)
+        table = self._open_table(record)
+        self._preview.value = "" if table is None else _first_rows(table)
+        self._columns.update(self._values.get("columns") or {}, table, record)
 
-        renamed = self._study.renamed
-        roles = record.columns if record else {}
-        found = {**roles, **{renamed.get(role, role): column for role, column in roles.items()}}
-        for name in (*self._study.column_parameters, *self._role_menus):
-            menu = self._role_menus.get(name) or self._fields[name]
-            if not isinstance(menu, Menu):
-                continue
-            if menu.get() or not record:
-                blank = "found by the study"
-            else:
-                blank = f"found: {found[name]}" if name in found else "none found"
-            menu.offer([*headings, "none"], blank)
-
-        notes = [render_text(text) for text in dict.fromkeys(r.describe() for r in trial.records)]
+        notes = list(dict.fromkeys(map(render_reading, trial.records)))
         notes += [render_text(text, "blockquote") for text in trial.warnings]
         choices: tuple[Choice, ...] = ()
         if isinstance(trial.refusal, Question):
             notes.append(render_text(trial.refusal.problem, "blockquote"))
-            choices = tuple(filter(self._can_enter, trial.refusal.choices))
+            choices = tuple(filter(self._can_enter, trial.refusal.choices))[:_MOST_BUTTONS]
         elif trial.refusal:
             notes.append(render_text(_message(trial.refusal), "blockquote"))
         self._reading.value = "".join(notes)
         self._choices.children = [
-            _button(_label(choice), partial(self._choose, choice)) for choice in choices[:30]
+            _button(_label(choice), partial(self._choose, choice)) for choice in choices
         ]
 
-    def _show_first_rows(self, record: Provenance | None) -> list[str]:
-        """Show the top of the file, if it is a table, and return its headings."""
-        self._preview.value = ""
+    def _open_table(self, record: Provenance | None) -> Table | None:
+        """The file as a table, if it is one."""
         reading = self._values.get("reading") or {}
         options = {name: reading[name] for name in _TABLE_OPTIONS if name in reading}
         if record and record.sheet:
             options["sheet"] = record.sheet
 
-        headings = [*record.columns.values(), *record.unused] if record else []
         # If this fails, the study's own reader has failed too, and has said why.
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
             if self._study.file.suffix.lower() in _TABLE_SUFFIXES:
-                table = load_table(self._study.file, **options)
-                _, markup = render_table(_first_rows(table), rows=4)
-                self._preview.value = f'<div class="preview">{markup}</div>'
-                headings = [*table.columns, *headings]
-        return headings
+                return load_table(self._study.file, **options)
+        return None
 
     def run(self) -> None:
         """Run the notebook with the form's values, and show its report."""
@@ -373,9 +330,13 @@ def _message(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _first_rows(table: Table) -> pd.DataFrame:
-    top = table.take(np.arange(len(table)) < 4)
-    return pd.DataFrame({column: top.text(column, blank=True) for column in table.columns})
+def _first_rows(table: Table) -> str:
+    """The top of a table, as HTML."""
+    top = table.take(np.arange(len(table)) < _PREVIEW_ROWS)
+    readable = filter(table.is_readable, table.columns)
+    cells = pd.DataFrame({column: top.text(column, blank=True) for column in readable})
+    _, markup = render_table(cells)
+    return f'<div class="preview">{markup}</div>'
 
 
 def _from_top(name: Any) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pkgutil
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,14 @@ from IPython.display import display
 
 from relbench.core._errors import InputError, suggest
 from relbench.core._tables.provenance import on_reading
-from relbench.core._tables.questions import set_spelling
+from relbench.core._tables.questions import set_spelling, spelt_as
 from relbench.workbench import _studies
 from relbench.workbench._catalogue import Notebook, bundled
 from relbench.workbench._notebook.display import FROM_FORM, is_headless, setup
+from relbench.workbench._notebook.spelling import FormSpelling
 from relbench.workbench._notebook.study import Study
+
+_UNTIL_THE_KERNEL_ENDS = ExitStack()
 
 
 def open_study(name: str, namespace: dict[str, Any]) -> Any:
@@ -52,8 +56,10 @@ def open_study(name: str, namespace: dict[str, Any]) -> Any:
 
     notebook = _own_notebook(name, namespace)
     is_attended = _is_attended(shell)
-    in_browser = is_attended or FROM_FORM in os.environ
-    set_spelling("notebook" if in_browser else "command", notebook.parameters, study.renamed)
+    set_spelling("notebook" if is_attended else "command", notebook.parameters, study.renamed)
+    if FROM_FORM in os.environ:
+        spelling = FormSpelling(parameters=notebook.parameters, renamed=study.renamed)
+        _UNTIL_THE_KERNEL_ENDS.enter_context(spelt_as(spelling))
     on_reading(study.show_reading)
     if is_attended:
         from relbench.workbench._notebook.form import Form

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 
 from relbench.core._errors import FitError, InputError
 from relbench.core._files import locate
-from relbench.core._results import render_text
 from relbench.core._tables.provenance import Provenance
+from relbench.core._tables.resolver import Role
 from relbench.core._tables.studies import READERS
 from relbench.workbench import _roles
 from relbench.workbench._catalogue import example
@@ -39,6 +39,8 @@ class Study:
     column_parameters: ClassVar[tuple[str, ...]] = ()
     # The other parameters that the reader takes under the same name.
     reader_parameters: ClassVar[tuple[str, ...]] = ()
+    # The study whose reader this one shares, if it has none of its own.
+    reads_like: ClassVar[str] = ""
 
     def __init__(self, name: str, values: Mapping[str, Any]) -> None:
         self.name = name
@@ -48,7 +50,20 @@ class Study:
     @property
     def renamed(self) -> Mapping[str, str]:
         """The study's parameter for each keyword of the reader that has another name."""
-        return READERS[self.name].renamed if self.name in READERS else {}
+        reader = READERS.get(self.reads_like or self.name)
+        return reader.renamed if reader else {}
+
+    @property
+    def mapped_roles(self) -> list[Role]:
+        """The roles whose columns are named in the parameter ``columns``, if there is one."""
+        reader = READERS.get(self.reads_like or self.name)
+        if reader is None or not isinstance(self.values.get("columns"), dict):
+            return []
+        return [
+            role
+            for role in reader.roles
+            if self.renamed.get(role.name, role.name) not in self.column_parameters
+        ]
 
     @property
     def is_example(self) -> bool:
@@ -81,7 +96,8 @@ class Study:
         self._readings.add(text)
 
         mark = {} if record.left_out.empty else save_table(record.left_out, "left_out")
-        display.publish(textwrap.fill(text, 96), render_text(text), role=_roles.READING, **mark)
+        markup = display.render_reading(record)
+        display.publish(textwrap.fill(text, 96), markup, role=_roles.READING, **mark)
 
     def forget_readings(self) -> None:
         """Let ``show_reading`` repeat itself, as it should when the user runs a cell again."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import fields
 from pathlib import Path
 
 import pandas as pd
@@ -26,16 +27,37 @@ _DOWNTIME = "downtime a year (h)"
 _YEARS = 10
 _MOST_IN_WORDS = 4
 
+_SECTIONS = {
+    "components": "component",
+    "crews": "crew",
+    "spares": "spare",
+    "standby": "standby group",
+    "common_causes": "common cause",
+    "shutdowns": "shutdown",
+}
+_RECORDS = (
+    *(systems.Component, systems.Service, systems.ProofTest, systems.Costs, systems.Crew),
+    *(systems.Spare, systems.Standby, systems.CommonCause, systems.Shutdown),
+)
+_FIELDS = {field.name for record in _RECORDS for field in fields(record)}
+
 
 class DesignOptions(Study):
     """Several models over one period."""
 
     example_file = _EXAMPLES["as built"]
     example_note = "These are the example options, whose numbers are synthetic."
+    reader_parameters = ("columns", "time_unit")
+    reads_like = "system_model"
 
     @property
     def is_example(self) -> bool:
         return not self.values.get("files")
+
+    @property
+    def file(self) -> Path:
+        """The first option's file, which the form shows."""
+        return super().file if self.is_example else locate(self.values["files"][0])
 
     @property
     def files(self) -> dict[str, Path]:
@@ -96,13 +118,14 @@ class DesignOptions(Study):
         say(f"Failures and cost are totals over {_period(comparison)}.")
         show(table, "summary", digits=5)
 
-        routes = []
+        sharing: dict[str, list[str]] = {}
         for name, result in comparison.results.items():
             if isinstance(result, systems.Simulation):
-                routes.append(f"“{name}” from {result.runs:,} simulated histories")
+                route = f"Simulated, with {result.runs:,} histories"
             else:
-                routes.append(f"“{name}” exactly, by {result.method}")
-        say(f"The routes: {'; '.join(routes)}.")
+                route = f"Exact, by {result.method}"
+            sharing.setdefault(route, []).append(name)
+        say(" ".join(f"{route}: {wording.quoted(names)}." for route, names in sharing.items()))
 
     def show_differences(self, comparison: systems.Comparison) -> None:
         """Each option minus the first."""
@@ -124,7 +147,7 @@ class DesignOptions(Study):
         if comparison.changes.empty:
             say("The models do not differ, apart from any names and descriptions.")
         else:
-            show(comparison.changes, "changes", rows=30)
+            show(comparison.changes.rename(index=_key_in_words), "changes", rows=30)
 
     def show_diagrams(self, models: dict[str, Model]) -> None:
         """Each different block diagram, once."""
@@ -135,6 +158,23 @@ class DesignOptions(Study):
             say(f"The structure of {wording.quoted(names)}:")
             with self.optional("No diagram"):
                 show(models[names[0]].plot(), f"structure_{number}")
+
+
+def _key_in_words(key: str) -> str:
+    """A model file's key, such as "spares.seal.stock", for a reader who knows only the plant."""
+    section, _, rest = key.partition(".")
+    if not rest:
+        return key.replace("_", " ")
+    if section not in _SECTIONS:
+        return key
+
+    # A name may hold a full stop itself, so only the known fields are taken off its end.
+    name, *parts = rest.split(".")
+    attributes: list[str] = []
+    while parts and parts[-1] in _FIELDS:
+        attributes.insert(0, parts.pop().replace("_", " "))
+    subject = f"{_SECTIONS[section]} {'.'.join([name, *parts])}"
+    return f"{subject}: {' '.join(attributes)}" if attributes else subject
 
 
 def _layout(model: Model) -> object:
@@ -202,9 +242,8 @@ def _against_first(comparison: systems.Comparison, name: str) -> str:
     first = next(iter(comparison.estimates))
     yearly = wording.per_year(1 / comparison.horizon, comparison.time_unit)
     clauses = [_change(comparison, name, _DOWNTIME, "downtime", "hours a year", 1.0)]
-    if "cost" not in _idle(comparison) and pd.notna(
-        comparison.differences["difference"][name, "cost"]
-    ):
+    cost_difference = comparison.differences["difference"].get((name, "cost"))
+    if "cost" not in _idle(comparison) and pd.notna(cost_difference):
         unit = "a year" if yearly else "in all"
         clauses.append(_change(comparison, name, "cost", "cost", unit, yearly or 1.0))
     return f"Against “{first}”, “{name}” {', and '.join(clauses)}."
@@ -220,9 +259,8 @@ def _change(
     # A saving reads better as a positive number.
     saves = row["verdict"] == "better"
     factor = -scale if saves else scale
-    size = Estimate(
-        factor * row["difference"], *sorted([factor * row["low"], factor * row["high"]])
-    )
+    low, high = sorted([factor * row["low"], factor * row["high"]])
+    size = Estimate(factor * row["difference"], low, high)
     bounds = f"95% interval {wording.number(size.low)} to {wording.number(size.high)}"
     if row["verdict"] == "unclear":
         return f"makes no clear difference to the {noun} ({bounds} {unit})"

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterable
+
 import pandas as pd
 from matplotlib.axes import Axes
 
 from relbench import faulttrees, systems
 from relbench.core import _checks as check
 from relbench.core import _plotting as plotting
+from relbench.core._drawing import resize, wrap
 from relbench.core._errors import InputError
 from relbench.core._files import locate
 from relbench.core._results import Estimate
 from relbench.core._toml import read_toml
+from relbench.systems._spreadsheet.reader import SUFFIXES as SPREADSHEETS
 from relbench.workbench._notebook import wording
 from relbench.workbench._notebook.display import say, show
 from relbench.workbench._notebook.study import Study
 
 _LISTED = 1_000  # cut sets in the saved table
 _ORDER_IF_BOUNDED = 3
+_BARS = 8
 
 
 class FaultTreeStudy(Study):
@@ -26,23 +30,29 @@ class FaultTreeStudy(Study):
 
     example_file = "fault_tree_cooling.toml"
     example_note = "This is the example cooling system, whose numbers are synthetic."
+    reader_parameters = ("columns",)
+    reads_like = "system_model"
 
     def read(self) -> faulttrees.FaultTree:
-        """The tree in the files, or that of the system in a model file."""
+        """The tree in the files, or that of the plant in a spreadsheet or a model file."""
         others = [locate(name) for name in self.values["more_files"]]
         if others and self.is_example:
             raise InputError("more_files is set, but file is not")
         if not others and self._holds_a_system():
             if self.values["top"]:
                 raise InputError("top names a gate, but the file holds a system and no gates")
-            return faulttrees.from_system(systems.load(self.file))  # type: ignore[arg-type]
+            plant = systems.load(self.file, **self.options)
+            return faulttrees.from_system(plant)  # type: ignore[arg-type]
+        if self.options:
+            raise InputError("columns and reading are for a plant's spreadsheet, not for a tree")
         return faulttrees.load([self.file, *others], top=self.values["top"] or None)
 
     def _holds_a_system(self) -> bool:
-        # The reader of either kind checks the version.
-        return self.file.suffix.lower() == ".toml" and "structure" in read_toml(
-            self.file, newest=99
-        )
+        suffix = self.file.suffix.lower()
+        if suffix != ".toml":
+            return suffix in SPREADSHEETS
+        keys = read_toml(self.file, newest=99)  # the reader of either kind checks the version
+        return "components" in keys or "phases" in keys
 
     def time(self, tree: faulttrees.FaultTree) -> float:
         """The time that was asked for, or else the tree's mission time."""
@@ -80,9 +90,9 @@ class FaultTreeStudy(Study):
         limited = self.max_order(probability) is not None or self.values["cutoff"] > 0
         self.answer(
             first + ".",
-            _cut_sets_in_words(cut_sets, limited),
+            _cut_sets_in_words(tree, cut_sets, limited),
             _strongest_event(tree, importance),
-            figure=_ranking(importance),
+            figure=_ranking(tree, importance),
             name="importance",
             cautions=(*tree.cautions, *cut_sets.cautions),
             subject=tree.name,
@@ -108,7 +118,7 @@ class FaultTreeStudy(Study):
             summary["mean probability over the period"] = float(mean)
         show(summary, "summary")
 
-    def show_cut_sets(self, cut_sets: faulttrees.CutSets) -> None:
+    def show_cut_sets(self, tree: faulttrees.FaultTree, cut_sets: faulttrees.CutSets) -> None:
         """The likeliest cut sets, and the count of each order."""
         if not cut_sets.count:
             say("There is no cut set to list.")
@@ -118,8 +128,11 @@ class FaultTreeStudy(Study):
         if cut_sets.left_out > 0:
             say(f"Those beyond the limits have probabilities that sum to {cut_sets.left_out:.3g}.")
         table = cut_sets.to_frame(_LISTED)
+        if any(name in tree.descriptions for events in table["events"] for name in events):
+            table.insert(1, "description", [_in_words(tree, events) for events in table["events"]])
         table["events"] = table["events"].map(" & ".join)
         show(table, "cut_sets", digits=3, rows=15)
+        say("The order of a cut set is its number of events. These are the counts of each order:")
         show(cut_sets.by_order.to_frame(), "cut_sets_by_order", rows=12)
 
     def show_importance(self, tree: faulttrees.FaultTree, importance: pd.DataFrame) -> None:
@@ -128,6 +141,21 @@ class FaultTreeStudy(Study):
         if labels := tree.descriptions:
             table.insert(0, "description", [labels.get(name, "") for name in table.index])
         show(table, "importance", digits=3, rows=15)
+
+    def show_over_time(self, curve: faulttrees.TopEventCurve) -> None:
+        """The probability at each time up to the mission's."""
+        say("The probability of the top event over time:")
+        show(curve.plot(), "over_time")
+
+    def show_uncertainty(self, spread: faulttrees.Uncertainty) -> None:
+        """The spread of the probability that comes from the events' random deviates."""
+        say(
+            "Some of the tree's numbers are given as distributions, or deviates. Each run draws "
+            "them all, and computes the probability of the top event. Low and high bound the "
+            "error of that sampling."
+        )
+        show(spread, "uncertainty", digits=3)
+        show(spread.plot(), "uncertainty")
 
     def show_pages(self, tree: faulttrees.FaultTree) -> None:
         """The first pages of the drawing."""
@@ -144,7 +172,21 @@ def _value(probability: float) -> str:
     return f"{probability:.4g}"
 
 
-def _cut_sets_in_words(cut_sets: faulttrees.CutSets, limited: bool) -> str:
+def _in_words(tree: faulttrees.FaultTree, events: Iterable[str]) -> str:
+    return " & ".join(tree.descriptions.get(name, name) for name in events)
+
+
+def _named(tree: faulttrees.FaultTree, event: str) -> str:
+    """An event in a sentence: its description if it has one, and its name."""
+    if event not in tree.descriptions:
+        return f"“{event}”"
+    name = event if event.startswith("[") else f"({event})"  # a common cause has its own brackets
+    return f"“{tree.descriptions[event]}” {name}"
+
+
+def _cut_sets_in_words(
+    tree: faulttrees.FaultTree, cut_sets: faulttrees.CutSets, limited: bool
+) -> str:
     within = " within the limits on order and probability" if limited else ""
     if not cut_sets.count:
         return f"It has no minimal cut set{within}."
@@ -154,31 +196,35 @@ def _cut_sets_in_words(cut_sets: faulttrees.CutSets, limited: bool) -> str:
     plural = "" if cut_sets.count == 1 else "s"
     words = f"It has {cut_sets.count:,} minimal cut set{plural}{within}. "
     if singles := cut_sets.by_order.get(1, 0):
-        words += f"{wording.counted(singles, 'event')} can cause it alone. "
+        words += f"The top event can be caused by {wording.counted(singles, 'single event')}. "
     else:
         words += f"The smallest has {cut_sets.by_order.index[0]} events. "
     likeliest = cut_sets.to_frame(_LISTED).iloc[0]  # of equals, the one that heads the table
-    return (
-        f"{words}The likeliest cut set is {wording.quoted(likeliest['events'])}, "
-        f"with probability {likeliest['probability']:.3g}."
-    )
+    events = wording.joined(_named(tree, name) for name in likeliest["events"])
+    chance = likeliest["probability"]
+    return f"{words}The likeliest cut set is {events}, with probability {chance:.3g}."
 
 
 def _strongest_event(tree: faulttrees.FaultTree, importance: pd.DataFrame) -> str:
     if importance.empty or not importance["criticality"].iloc[0] > 0:
         return ""
-    name = importance.index[0]
-    label = f" ({tree.descriptions[name]})" if name in tree.descriptions else ""
+    event = _named(tree, importance.index[0])
     share = wording.percent(min(importance["criticality"].iloc[0], 1))
-    return (
-        f"The event that matters most is “{name}”{label}: without it, the probability would be "
-        f"{share} lower."
-    )
+    return f"What matters most is {event}: without it, the probability would be {share} lower."
 
 
-def _ranking(importance: pd.DataFrame) -> Axes | None:
-    criticality = importance["criticality"].to_numpy()[:10]
-    if not np.any(criticality > 0):
+def _ranking(tree: faulttrees.FaultTree, importance: pd.DataFrame) -> Axes | None:
+    criticality = importance["criticality"].head(_BARS)
+    if not (criticality > 0).any():
         return None
-    label = "criticality: the share of the probability that would go with the event"
-    return plotting.bars(None, list(importance.index), criticality, label)
+
+    labels = []
+    for name in criticality.index:
+        lines = [name, tree.descriptions.get(name, "")]
+        labels.append("\n".join(wrap(line, 36, lines=1) for line in lines if line))
+    ax = plotting.axes()
+    resize(ax, (6.4, 0.9 + 0.38 * len(labels)))
+    shares = 100 * criticality.to_numpy()
+    plotting.bars(ax, labels, shares, "criticality: share of the probability (%)")
+    ax.tick_params(axis="y", labelsize=9)
+    return ax

@@ -4,7 +4,9 @@ import html
 import re
 from pathlib import Path
 
-from relbench import systems
+import pytest
+
+from relbench.workbench._studies.fault_tree import FaultTreeStudy
 
 GATES = """<opsa-mef><define-fault-tree name="Gas"><define-gate name="escape">
 <label>&lt;i&gt;Gas escapes</label>
@@ -30,9 +32,21 @@ def test_a_model_in_two_files_with_a_negation(relbench):
     assert "The tree has negations." in report()
 
 
-def test_the_tree_of_a_system(relbench):
-    pump = systems.Component(mtbf=90, mttr=10)
-    systems.save(systems.System("a | b", {"a": pump, "b": pump}, time_unit="h"), "pair.toml")
-    parameters = ["-p", "file", "pair.toml", "-p", "time", "1000"]
+def test_the_tree_of_a_spreadsheet_names_its_events_by_description(relbench):
+    Path("pair.csv").write_text(
+        "Tag,Description,Block,Life (h),MTTR (h)\na,Duty pump,x,90,10\nb,Spare pump,x,90,10\n"
+    )
+    parameters = ["-p", "file", "pair.csv", "-p", "time", "1000", "-p", "columns", "mtbf=Life (h)"]
     assert relbench("run", "fault_tree", *parameters, "--out", "report").exit_code == 0
     assert "is 0.01 at 1,000 h" in report()
+    assert "cut set is “Duty pump” (a) and “Spare pump” (b)" in report()
+    assert "Duty pump & Spare pump" in report()
+    assert "Duty pump" in Path("report/fault_tree_files/importance.svg").read_text(encoding="utf-8")
+
+
+def test_a_model_file_is_known_by_its_components(tmp_path):
+    (path := tmp_path / "pair.toml").write_text(
+        'format = 2\ncuts = [["a"]]\ncomponents.a = { mtbf = 90, mttr = 10 }'
+    )
+    study = FaultTreeStudy("fault_tree", {"file": str(path), "more_files": [], "top": ""})
+    assert study.read().probability(1000) == pytest.approx(0.1)
