@@ -1,7 +1,8 @@
 """The two columns that hold the ends of the links, and any two that label them.
 
-The vocabulary judges one heading at a time, but ends come as a pair: beside "node a" and "node b",
-a column "source" says where the data came from. So the pairs are ranked as wholes.
+The resolver finds the ends wherever just one column is headed as each. It judges one heading at a
+time, though, and ends come as a pair: beside "node a" and "node b", a column "source" says where
+the data came from. So where it has several candidates or none, pairs are ranked as wholes.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.headings import key, words
 from relbench.core._tables.questions import Choice, Question
 from relbench.core._tables.resolver import Role, resolve
+from relbench.core._tables.studies import headed_columns
 from relbench.core._tables.table import Table
 from relbench.core._tables.vocabulary import Certainty
 
@@ -76,6 +78,10 @@ def find_ends(table: Table, given: Mapping[str, Any]) -> Ends:
     if len(named) == 2:
         return Ends(named["from_column"], named["to_column"])
 
+    if not named and (ends := _plainly_headed(table)):
+        _require_header(table, ends)
+        return ends
+
     def agreeing(pairs: list[Ends]) -> list[Ends]:
         return [
             ends
@@ -94,6 +100,17 @@ def find_ends(table: Table, given: Mapping[str, Any]) -> Ends:
         f"{table.name}: which two of the columns {listing(table.columns)} hold the ends of a link?",
         [_choice(ends) for ends in possible if named or pairs or _in_order(table, ends)],
     )
+
+
+def _plainly_headed(table: Table) -> Ends | None:
+    """The resolver's ends, if they have no rivals and their headings are each other's opposites."""
+    if any(len(headed_columns(table, role.term)) != 1 for role in END_ROLES):
+        return None
+    found = resolve(table, [replace(role, required=False) for role in END_ROLES])
+    if len(found) < 2:
+        return None
+    ends = Ends(found["from_column"], found["to_column"])
+    return ends if _are_opposite(ends) and _suits(table, ends) else None
 
 
 def _choice(ends: Ends, meaning: str = "") -> Choice:
@@ -142,24 +159,22 @@ def share_a_name(table: Table, ends: Ends) -> bool:
 
 def headed_pairs(table: Table) -> list[Ends]:
     """The pairs whose headings speak for them. The vaguer those are, the more the cells must."""
-    pairs = []
-    for both in permutations(_columns(table), 2):
-        ends = Ends(*both)
-        merit = _merit(ends)
-        if merit.certainty < Certainty.NAME and not merit.opposite:
-            continue
+    pairs = (Ends(*both) for both in permutations(_columns(table), 2))
+    return [ends for ends in pairs if _suits(table, ends)]
 
-        contents = [table.content(column) for column in ends]
-        hold_names = all(content.is_name() for content in contents)
-        if merit.certainty == Certainty.NAME and merit.opposite:
-            suits = not any(content.is_date() for content in contents)
-        elif merit.certainty >= Certainty.WORD:
-            suits = hold_names
-        else:
-            suits = hold_names and share_a_name(table, ends) and not _are_mostly_equal(table, ends)
-        if suits:
-            pairs.append(ends)
-    return pairs
+
+def _suits(table: Table, ends: Ends) -> bool:
+    merit = _merit(ends)
+    if merit.certainty < Certainty.NAME and not merit.opposite:
+        return False
+
+    contents = [table.content(column) for column in ends]
+    if merit.certainty == Certainty.NAME and merit.opposite:
+        return not any(content.is_date() for content in contents)
+    hold_names = all(content.is_name() for content in contents)
+    if merit.certainty >= Certainty.WORD:
+        return hold_names
+    return hold_names and share_a_name(table, ends) and not _are_mostly_equal(table, ends)
 
 
 def _are_mostly_equal(table: Table, ends: Ends) -> bool:

@@ -11,7 +11,7 @@ import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -19,11 +19,11 @@ from xml.parsers import expat
 
 import pandas as pd
 
-from relbench.core._errors import InputError, listing
+from relbench.core._errors import DataWarning, InputError, listing, located, warn
 from relbench.core._files import PathLike, marked_encoding, read_bytes
 from relbench.core._tables import formats, sheets
+from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.options import Options
-from relbench.core._tables.questions import in_file
 from relbench.core._tables.table import Table
 
 _GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
@@ -57,6 +57,7 @@ class _Content(NamedTuple):
     nodes: list[str]
     labels: dict[str, str]
     directed: bool
+    node_attributes: Collection[str] = ()
 
 
 class _Reader(NamedTuple):
@@ -86,7 +87,7 @@ def read_graph_file(path: PathLike) -> GraphFile | None:
         return None
     import networkx as nx
 
-    with in_file(name), warnings.catch_warnings(action="ignore"):  # of ports and untyped keys
+    with located(name), warnings.catch_warnings(action="ignore"):  # of ports and untyped keys
         try:
             content = reader.read(raw)
         except InputError:
@@ -100,8 +101,25 @@ def read_graph_file(path: PathLike) -> GraphFile | None:
             raise InputError(f"the parts of this file do not make {reader.kind}") from None
         if not content.links:
             raise InputError("the network has no links")
+    _mention_failing_nodes(name, content.node_attributes)
     table = _as_table(name, content.links)
     return GraphFile(table, content.nodes, content.labels, content.directed)
+
+
+def _mention_failing_nodes(name: str, attributes: Collection[str]) -> None:
+    figures = (terms.PROBABILITY, terms.FAILURE_PROBABILITY, terms.MTBF, terms.RATE)
+    unused = [
+        attribute
+        for attribute in attributes
+        if any(term.match(attribute).certainty == terms.Certainty.NAME for term in figures)
+    ]
+    if unused:
+        message = f"nodes are taken never to fail, so their {listing(unused)} is not used"
+        warn(f"{name}: {message}", DataWarning)
+
+
+def _node_attributes(graph: Any) -> list[str]:
+    return sorted({str(name) for attributes in graph.nodes.values() for name in attributes})
 
 
 def _as_table(name: str, links: list[_Link]) -> Table:
@@ -144,10 +162,14 @@ def _parse_xml(raw: bytes) -> ElementTree.Element:
     def refuse(name: str, *_: Any) -> None:
         raise InputError(f"the file declares the XML entity {name!r}, and entities are not read")
 
+    # The parser knows few encodings itself, and ignores the declared one if it is given text.
+    declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w.-]+)", raw)
+    document = raw.decode(declared[1].decode()) if declared else raw
+
     scanner = expat.ParserCreate()
     scanner.EntityDeclHandler = refuse
-    scanner.Parse(raw, True)
-    return ElementTree.fromstring(raw)
+    scanner.Parse(document, True)
+    return ElementTree.fromstring(document)
 
 
 def _read_graphml(raw: bytes) -> _Content:
@@ -179,7 +201,7 @@ def _read_graphml(raw: bytes) -> _Content:
         for node, attributes in graph.nodes(data=True)
         if (label := attributes.get("label") or attributes.get("name")) not in (None, "", node)
     }
-    return _Content(links, list(graph), labels, directed)
+    return _Content(links, list(graph), labels, directed, _node_attributes(graph))
 
 
 def _number_edges(graph: ElementTree.Element) -> bool:
@@ -197,7 +219,11 @@ def _number_edges(graph: ElementTree.Element) -> bool:
         raise InputError("the graph mixes directed and undirected links")
 
     graph.set("edgedefault", "directed")
-    return True in kinds
+
+    # yEd calls every graph directed, and draws an undirected link as one without arrowheads.
+    arrows = graph.findall(".//{*}Arrows")
+    heads = {arrow.get(end) for arrow in arrows for end in ("source", "target")}
+    return True in kinds and not (len(arrows) == len(edges) and heads == {"none"})
 
 
 def _read_gml(raw: bytes) -> _Content:
@@ -228,7 +254,10 @@ def _read_gml(raw: bytes) -> _Content:
         _Link(attributes.pop(_POSITION), names[source], names[target], attributes)
         for source, target, attributes in graph.edges(data=True)
     ]
-    return _Content(links, list(names.values()), {}, directed)
+    called = {  # igraph writes a name in place of a label
+        names[node]: str(name) for node, name in graph.nodes(data="name") if name
+    }
+    return _Content(links, list(names.values()), called, directed, _node_attributes(graph))
 
 
 def _sndlib_content(nodes: list[str], ends: list[tuple[str, str]]) -> _Content:

@@ -17,6 +17,7 @@ from relbench.core._checks import Array
 from relbench.core._errors import InputError, listing, suggest
 from relbench.core._results import Result
 from relbench.core._tables.provenance import Provenance
+from relbench.core._tables.shares import read_shares
 from relbench.core._tables.table import Table
 
 if TYPE_CHECKING:
@@ -185,7 +186,11 @@ def link_chances(network: Network, p: float | str | None, q: float | str | None)
 
     given = p if q is None else q
     if isinstance(given, str):
-        values = link_values(network, given)
+        source = network._attributes
+        if isinstance(source, Table):
+            values = read_shares(source, source.column(given), near_one=q is None)
+        else:
+            values = link_values(network, given)
         require_of_links(network, (values >= 0) & (values <= 1), given, NOT_A_PROBABILITY)
     else:
         values = np.full(len(network), check.probability("p" if q is None else "q", given))

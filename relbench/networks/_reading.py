@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, suggest, warn
+from relbench.core._tables.choices import not_offering
 from relbench.core._tables.headings import words
+from relbench.core._tables.layouts import is_square_matrix
 from relbench.core._tables.options import Options
 from relbench.core._tables.questions import Choice, Question, arguments_beside, spell
-from relbench.core._tables.resolver import Column, open_table, resolve, says_none
+from relbench.core._tables.resolver import Column, open_table, says_none
+from relbench.core._tables.row_units import unit_columns
 from relbench.core._tables.studies import headed_columns, register_study
 from relbench.core._tables.table import Table, TableSource
 from relbench.core._tables.vocabulary import RATE, Certainty
@@ -133,14 +137,16 @@ def read_network(
     file = read_graph_file(source) if isinstance(source, str | os.PathLike) else None
     if file is None:
         table = open_table(source, ROLES, named_ends | named_rows | named_chances, reading)
+        _require_edge_list(table)
         found = find_ends(table, named_ends)
-        _, nodes = table.names(*found)
+        codes, nodes = table.names(*found)
         label_columns, labels = find_labels(table, found)
     else:
         _refuse_table_options(file, named_ends, reading)
         table = file.table
         found = Ends("source", "target")
         nodes = np.array(file.nodes, dtype=object)
+        codes = _node_numbers(table, found, nodes)
         label_columns = None
         labels = file.labels
     if directed is None:
@@ -152,28 +158,51 @@ def read_network(
     if directed:
         _mention_unused(named_chances | vars(repairs) | {"count_column": count_column})
         named_rows["count_column"] = False  # repeated arcs change nothing
-    columns |= resolve(table, rows.ROW_ROLES, named_rows, taken=list(columns.values()))
+    columns |= rows.find_row_columns(table, named_rows, [*columns.values(), *unit_columns(table)])
     if "status_column" in columns:
         table = rows.in_service(table, columns["status_column"])
+        codes = _node_numbers(table, found, nodes)
+    listed_rows = len(table)
 
     if not directed:
-        chance_columns = find_chance_columns(table, named_chances, list(columns.values()), repairs)
-        columns |= chance_columns
+        with not_offering("only"):
+            chances = find_chance_columns(table, named_chances, list(columns.values()), repairs)
+        columns |= chances
+        rows.mention_unmodelled(table, columns.values())
         if merge:
+            numeric = [column for role, column in chances.items() if role.endswith("_column")]
             others = [name for name in table.columns if name not in found]
-            table = rows.merged(
-                table, rows.return_rows(table, found), chance_columns.values(), others
-            )
+            table = rows.merged(table, rows.return_rows(*codes), numeric, others)
         elif merge is None:
-            rows.notice_both_directions(table, rows.return_rows(table, found))
+            rows.notice_both_directions(table, rows.return_rows(*codes))
 
     rows_read = table
     if "count_column" in columns:
         table = rows.one_row_a_link(table, columns["count_column"])
     p, q = read_chances(table, columns, repairs) or (None, None)
-    tail, head = (pd.Index(nodes).get_indexer(table.text(column)) for column in found)
+    if len(rows_read) < listed_rows or "count_column" in columns:
+        codes = _node_numbers(table, found, nodes)
+    tail, head = codes
     provenance = rows_read.provenance(columns)
     return Network(nodes.tolist(), tail, head, directed, table, labels, p, q, provenance)
+
+
+def _node_numbers(table: Table, ends: Ends, nodes: Array) -> Array:
+    """The positions in ``nodes`` of the rows' first ends, and of their second ends."""
+    return np.array([pd.Index(nodes).get_indexer(table.text(column)) for column in ends])
+
+
+def _require_edge_list(table: Table) -> None:
+    if len(table.columns) == 1:
+        layout = "a list whose columns are separated by spaces, or no list of links"
+    elif is_square_matrix(table):
+        layout = "an adjacency matrix"
+    else:
+        return
+    raise InputError(
+        f"{table.name}: this is {layout}, which is not supported. Give a CSV or xlsx table with "
+        "one link a row, under headings such as 'from' and 'to', or a GraphML or GML file"
+    )
 
 
 def _check_flags(directed: Any, merge: Any) -> None:
@@ -213,13 +242,26 @@ def _is_directed(file: GraphFile, merge: bool | None) -> bool:
     """What the file says, unless its arcs look like the two directions of ordinary links."""
     if not file.directed:
         return False
-    outward = rows.return_rows(file.table, Ends("source", "target"))
+    ends = Ends("source", "target")
+    outward = rows.return_rows(*_node_numbers(file.table, ends, np.array(file.nodes, object)))
     if merge is None and 2 * (outward >= 0).sum() == len(file.table):
         raise Question(
             f"{file.table.name}: the graph is directed, with every arc listed in both directions",
             [
                 Choice({"merge": True}, "if each pair is one link"),
                 Choice({"directed": True}, "if failures spread along the arcs"),
+            ],
+        )
+    chances = [name for role in CHANCE_ROLES for name in headed_columns(file.table, role.term)]
+    if chances:
+        raise Question(
+            f"{file.table.name}: the graph is directed, but its links have {listing(chances)}",
+            [
+                Choice(
+                    {"directed": False},
+                    "for the chance to connect, with links that carry both ways",
+                ),
+                Choice({"directed": True}, "if failures always spread along the arcs"),
             ],
         )
     return True

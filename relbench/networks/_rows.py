@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,59 +12,102 @@ from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, listing, warn
 from relbench.core._tables.cells import to_flag
 from relbench.core._tables.content import Content, plain
+from relbench.core._tables.headings import words
 from relbench.core._tables.questions import Choice, Question, spell
-from relbench.core._tables.resolver import Role
+from relbench.core._tables.resolver import Role, resolve
 from relbench.core._tables.table import Table
 from relbench.core._tables.vocabulary import Term
-from relbench.networks._ends import Ends
 
 _IN_SERVICE = {"", "in", "in service", "closed", "on", "up", "active", "current", "operational"}
-_OUT_OF_SERVICE = {"out", "out of service", "open", "off", "down", "inactive", "retired"}
-_OUT_OF_SERVICE |= {"planned", "future", "under construction"}
+_IN_SERVICE |= {"normally closed", "nc", "n/c", "n.c.", "existing", "live", "enabled", "ok"}
+# These words give a column away, whatever its heading.
+_PLAINLY_OUT = {"out of service", "normally open", "n/o", "n.o.", "inactive", "retired", "disabled"}
+_PLAINLY_OUT |= {"planned", "proposed", "future", "under construction", "decommissioned"}
+_OUT_OF_SERVICE = _PLAINLY_OUT | {"out", "open", "off", "down", "removed", "abandoned"}
 _MOST_PARALLEL = 1_000
 
+_STATUS = Term(
+    "whether each link is in service",
+    hints="status, br status, branch status, line status, link status, in service, active, "
+    "enabled, closed, normally closed, state, normal state, switch state, energised, energized",
+)
+# Under these headings, "yes" says that a link is out.
+_OPPOSITE_STATUS = Term(
+    "whether each link is out of service",
+    hints="open, is open, normally open, norm open, open point, nop, tie, tie switch, "
+    "out of service, oos, out, disabled, inactive, planned, future, retired, decommissioned",
+)
 
-def _is_in_service(text: str) -> bool | None:
+
+def _is_in_service(text: str, column: str) -> bool | None:
     word = plain(text)
     if word in _IN_SERVICE | _OUT_OF_SERVICE:
         return word in _IN_SERVICE
-    return to_flag(text)
+    flag = True if word == "x" else to_flag(text)
+    if flag is not None and _OPPOSITE_STATUS.match(column).certainty:
+        return not flag
+    return flag
 
 
-def _marks_a_link_as_out(content: Content) -> bool:
-    return any(_is_in_service(text) is False for text in content.distinct)
+def _may_mark_links_as_out(table: Table, column: str) -> bool:
+    is_headed = any(term.match(column).certainty for term in (_STATUS, _OPPOSITE_STATUS))
+    content = table.content(column)
+    if not is_headed and content.kind != "text":
+        return False
+
+    marks = content.distinct
+    states = {_is_in_service(text, column) for text in marks}
+    if is_headed:
+        return False in states or ("status" in words(column) and states == {True, None})
+    is_switch = marks in ({"no", "nc"}, {"open", "closed"})
+    return is_switch or not marks.isdisjoint(_PLAINLY_OUT)
 
 
 # Their headings are all hints, so these columns are asked about and never used unasked.
-ROW_ROLES = (
-    Role(
-        "status_column",
-        Term(
-            "whether each link is in service",
-            hints="status, br status, branch status, line status, link status, in service, "
-            "active, enabled, closed, state",
-            holds=_marks_a_link_as_out,
-        ),
-        guarded=True,
+_STATUS_ROLE = Role("status_column", _STATUS)
+_COUNT_ROLE = Role(
+    "count_column",
+    Term(
+        "the number of parallel links on each row",
+        hints="count, quantity, qty, parallel, num parallel, circuits, number of circuits, "
+        "no of circuits, links, number of links, multiplicity, cables, parallel links",
+        never="hop hops fibre fibres fiber fibers core cores strand strands customer customers "
+        "splice splices joints failure failures fault faults outage outages poles towers spans "
+        "lanes phases users packet packets",
+        is_tally=True,
+        holds=Content.is_whole,
+        harmless="1",
     ),
-    Role(
-        "count_column",
-        Term(
-            "the number of parallel links on each row",
-            hints="count, quantity, qty, parallel, num parallel, circuits, number of circuits, "
-            "no of circuits, links, number of links, multiplicity",
-            is_tally=True,
-            holds=Content.is_whole,
-            harmless="1",
-        ),
-        guarded=True,
-    ),
+    guarded=True,
 )
+ROW_ROLES = (_STATUS_ROLE, _COUNT_ROLE)
+
+
+def find_row_columns(
+    table: Table, given: Mapping[str, Any], taken: Collection[str]
+) -> dict[str, str]:
+    """The columns of statuses and of counts that are named. Others that may be are asked about."""
+    found = resolve(table, ROW_ROLES, given, taken=taken)
+    if given["status_column"] not in (None, ""):
+        return found
+
+    free = [name for name in table.columns if name not in (*taken, *found.values())]
+    free = list(filter(table.is_readable, free))
+    if doubtful := [name for name in free if _may_mark_links_as_out(table, name)]:
+        choices = [
+            Choice({"status_column": name}, "to leave out the links that it marks as open or out")
+            for name in doubtful
+        ]
+        raise Question(
+            f"{table.name}: by {listing(doubtful)}, some links may be open or out of service",
+            [*choices, Choice({"status_column": False}, "to count every link")],
+        )
+    return found
 
 
 def in_service(table: Table, column: str) -> Table:
     """The table without the links that the column marks as out of service."""
-    states = [_is_in_service(text) for text in table.text(column, blank=True)]
+    states = [_is_in_service(text, column) for text in table.text(column, blank=True)]
     if unknown := [row for row, state in enumerate(states) if state is None]:
         message = "this status is not known, so the link counts as in service"
         warn(str(table.error(unknown, column, message)), DataWarning)
@@ -78,16 +122,27 @@ def one_row_a_link(table: Table, column: str) -> Table:
     return table.take(np.repeat(np.arange(len(table)), counts.astype(int)))
 
 
-def return_rows(table: Table, ends: Ends) -> Array:
-    """For each row, the earlier one of which it is the way back, or else -1."""
-    codes, _ = pd.factorize(np.concatenate([table.text(column) for column in ends]))
-    start, end = codes.reshape(2, -1)
+def return_rows(start: Array, end: Array) -> Array:
+    """For each row, the earlier one of which it is the way back, or else -1.
 
-    # The kth row from a to b is paired with the kth row from b to a. A loop finds only itself.
-    repeat = pd.Series(start).groupby([start, end]).cumcount()
-    rows = pd.MultiIndex.from_arrays([start, end, repeat])
-    partner = rows.get_indexer(pd.MultiIndex.from_arrays([end, start, repeat]))
-    return np.where(partner < np.arange(len(table)), partner, -1)
+    ``start`` and ``end`` are the numbers of the rows' nodes.
+    """
+    size = int(max(start.max(initial=0), end.max(initial=0))) + 1
+    forth = start.astype(np.int64) * size + end
+    back = end.astype(np.int64) * size + start
+    outward = np.full(start.size, -1)
+    both_ways = np.flatnonzero(pd.Index(forth).isin(back) & (start != end))
+    if not both_ways.size:
+        return outward
+
+    # The kth row from a to b is paired with the kth row from b to a.
+    forth = forth[both_ways]
+    repeat = pd.Series(forth).groupby(forth).cumcount()
+    rows = pd.MultiIndex.from_arrays([forth, repeat])
+    partner = rows.get_indexer(pd.MultiIndex.from_arrays([back[both_ways], repeat]))
+    is_return = (partner >= 0) & (partner < np.arange(partner.size))
+    outward[both_ways[is_return]] = both_ways[partner[is_return]]
+    return outward
 
 
 def notice_both_directions(table: Table, outward: Array) -> None:
@@ -135,3 +190,31 @@ def merged(table: Table, outward: Array, used: Collection[str], others: Collecti
             DataWarning,
         )
     return table.leave_out(back, "it is the other direction of a link")
+
+
+_SHARED_RISK = Term(
+    "", "srlg, srg, shared risk group, shared risk link group, duct, conduit, trench"
+)
+_ONE_WAY = {"one way", "oneway", "unidirectional", "simplex", "directed"}
+
+
+def mention_unmodelled(table: Table, used: Collection[str]) -> None:
+    """Warn of columns which say that links carry one way only, or fail together."""
+    for column in table.columns:
+        if column in used or not table.is_readable(column):
+            continue
+        content = table.content(column)
+        if _SHARED_RISK.match(column).certainty and len(content.distinct) < len(content):
+            warn(
+                f"{table.name}: links that share a group in {column!r} may fail together, but "
+                "are taken to fail independently, which flatters the network",
+                DataWarning,
+            )
+
+        is_flagged = plain(column) in _ONE_WAY and any(map(to_flag, content.distinct))
+        if is_flagged or (content.kind == "text" and not content.distinct.isdisjoint(_ONE_WAY)):
+            warn(
+                f"{table.name}: {column!r} marks links as one-way, but every link is taken to "
+                "carry both ways",
+                DataWarning,
+            )

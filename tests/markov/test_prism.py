@@ -57,6 +57,10 @@ def test_loops_and_probabilities_are_pointed_out(read):
         (PAIR.replace("1 2 ", "1 3 "), {}, "line 4: the states must be from 0 to 2"),
         (PAIR.replace("0.001", "nan"), {}, "line 4: 'nan' is not a rate"),
         (PAIR.replace(" 0.001", ""), {}, "line 4: expected from, to and rate"),
+        ("# Transitions (DTMC)\n2 2\n0 1 1\n1 0 1\n", {}, "holds a DTMC"),
+        ("2 2\n0 0.5:1\n1 4:0\n", {}, "a state a line"),
+        ("ctmc\nmodule m\n", {"name": "pair.sm"}, "language.* not supported"),
+        ("(x)\n0:(0)\n", {"name": "pair.sta"}, "give pair.tra"),
         (PAIR, {"rate": "x"}, "takes no option 'rate'"),
         (PAIR, {"labels": '0="init"\n7: 0\n'}, "pair.lab: line 2"),
     ],
@@ -85,3 +89,71 @@ def test_a_second_column_of_rates_is_not_passed_over(read):
 def test_a_time_unit_that_contradicts_the_heading_is_pointed_out(read):
     with pytest.warns(rb.DataWarning, match="not converted"):
         read("from,to,rate per hour\na,b,1\n", "chain.csv", time_unit="days")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        '0="init" 1="deadlock" 2="failed"\n0: 0\n2: 2\n',
+        '0="init" 1="operational"\n0: 0 1\n1: 1\n',
+        "#DECLARATION\ninit down\n#END\n0 init\n2 down\n",
+    ],
+)
+def test_labels_say_which_states_are_down(read, labels):
+    chain = read(PAIR, labels=labels)
+    assert (chain.down, chain.provenance.rows_used) == (("2",), 4)
+
+
+def test_other_labels_are_offered(read):
+    with pytest.warns(rb.DataWarning, match=r"down=\['empty'\]"):
+        assert not read(PAIR, labels='0="empty"\n2: 0\n').down
+
+
+def test_the_values_of_variables_name_states(read, tmp_path):
+    (tmp_path / "pair.sta").write_text("# States\n(n,ok)\n0:(2,true)\n1:(1,true)\n2:(0,false)\n")
+    chain = read(PAIR, down="ok=false", initial="n=1")
+    assert (chain.down, chain.initial.tolist()) == (("2",), [0, 1, 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("from,to,rate,unit\nup,down,0.002,per hour\ndown,up,2.4,per day", {}),
+        ("from,to,Mean time (h)\nup,down,500\ndown,up,10", {}),
+        ("from,to,Mean time (h)\nup,down,2*x\ndown,up,10", {"parameters": {"x": 250}}),
+        ("from,to,MTTF (h),MTTR (min)\nup,down,500,\ndown,up,-,600", {}),
+        ("from,to,rate,MTTF\nup,down,0.002,500\ndown,up,0.1,10", {}),
+        (
+            "from,to,λ (1/h),μ (1/day)\nup,down,0.002,2.4",
+            {"rate": "λ (1/h)", "reverse": "μ (1/day)"},
+        ),
+        ("from,to,rate,units\nup,down,0.001,2\ndown,up,0.1,", {"factor": "units"}),
+        ("from,to,rate\nup,up,-0.002\nup,down,0.002\ndown,up,0.1\ndown,down,-0.1", {}),
+        (",up,down\nup,-0.002,0.002\ndown,0.1,-0.1", {}),
+        ("state,up,down\nup,-2*x,2*x\ndown,0.1,-0.1", {"parameters": {"x": 0.001}}),
+        ("state,up,down\nup,,0.002\ndown,0.1,", {}),
+    ],
+)
+def test_one_chain_in_many_layouts(read, text, options):
+    generator = read(text, "chain.csv", **options).generator.toarray()
+    assert generator.ravel() == pytest.approx([-0.002, 0.002, 0.1, -0.1])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("from,to,rate,coverage\na,b,1,0.9", "factor='coverage'"),
+        ("from,to,lambda,mu\na,b,1,9", "rate='lambda', reverse='mu'"),
+        (",a,b\na,-1,9\nb,1,-9", "negative sum of the row"),
+        (",a,b\na,0.9,0.1\nb,0.5,0.5", "discrete time"),
+    ],
+)
+def test_doubtful_tables(read, text, message):
+    with pytest.raises(rb.InputError, match=message):
+        read(text, "chain.csv")
+
+
+def test_a_blank_source_is_the_one_above(read):
+    with pytest.warns(rb.DataWarning, match="name above"):
+        chain = read("from,to,rate\na,b,1\n,c,2\n", "chain.csv")
+    assert chain.generator.toarray()[0].tolist() == [-3, 1, 2]

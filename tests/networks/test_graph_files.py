@@ -133,3 +133,32 @@ def test_entities_are_refused(tmp_path, write, encoding):
 def test_bad_files(write, name, text, message):
     with pytest.raises(rb.InputError, match=f"{name}.*{message}"):
         networks.read_network(write(text, name))
+
+
+def directed_file(tmp_path, body, keys="", encoding="utf-8"):
+    text = (
+        f'<?xml version="1.0" encoding="{encoding}"?><graphml xmlns:y="urn:y">{keys}'
+        f'<graph edgedefault="directed">{body}</graph></graphml>'
+    )
+    (tmp_path / "n.graphml").write_text(text, encoding=encoding)
+    return tmp_path / "n.graphml"
+
+
+def test_a_drawing_without_arrowheads_in_a_legacy_encoding(tmp_path):
+    line = '<data key="g"><y:PolyLineEdge><y:Arrows source="none" target="none"/></y:PolyLineEdge>'
+    body = f'<node id="東京"/><node id="b"/><edge source="東京" target="b">{line}</data></edge>'
+    keys = '<key id="g" for="edge" yfiles.type="edgegraphics"/>'
+    network = networks.read_network(directed_file(tmp_path, body, keys, "Shift_JIS"))
+    assert (network.nodes, network.directed) == (["東京", "b"], False)
+
+
+def test_availabilities_are_not_dropped_in_silence(tmp_path):
+    keys = '<key id="p" for="all" attr.name="availability"/>'
+    cell = '<data key="p">0.9</data>'
+    body = f'<node id="a"/><node id="b"/><edge source="a" target="b">{cell}</edge>'
+    with pytest.raises(rb.InputError, match="directed=False"):
+        networks.read_network(directed_file(tmp_path, body, keys))
+
+    body = body.replace('<node id="a"/>', f'<node id="a">{cell}</node>')
+    with pytest.warns(rb.DataWarning, match="nodes are taken never to fail"):
+        assert networks.read_network(directed_file(tmp_path, body, keys), directed=False).p == [0.9]

@@ -139,6 +139,17 @@ def test_directions_that_disagree(write):
         ("MTBF (years),MTTR (h)", "2,12", 12 / 17_532),
         ("mttf_days,mttr_min", "1,60", 1 / 25),
         ("Failure rate (1/yr),Outage duration (h)", "0.5,12", 12 / 17_532),
+        ("Availability (%)", "0.999", 0.001),
+        ("Unavailability (%)", "0.5", 0.005),
+        ("Unavailability (ppm)", "500", 5e-4),
+        ("SLA", "99.9%", 0.001),
+        ("Downtime (min/yr)", "52.56", 1e-4),
+        ("MTBF (khrs),MTTR (h)", "50,10", 10 / 50_010),
+        ("MTBF,MTBF unit,MTTR (h)", "2,years,12", 12 / 17_532),
+        ("Failure rate (1/km/yr),Length (km),MTTR (h)", "0.05,10,12", 12 / 17_532),
+        ("Failure rate (per 100 km yr),Length (m),MTTR (h)", "5,10000,12", 12 / 17_532),
+        ("Faults per year per mile,Length (km),MTTR (h)", "0.5,1.609344,12", 12 / 17_532),
+        ("Availability,Hop count,No. of fibres", "0.99,3,48", 0.01),
         ("FIT,MTTR [h]", "1000,4", 4 / 1_000_004),
         ("R,X,P,Q,MTBF,MTTR", "0.1,0.2,0.5,0.3,990,10", 0.01),
     ],
@@ -174,7 +185,7 @@ def test_a_missing_mttr_is_asked_about(write):
         networks.read_network(path)
 
 
-def test_a_rate_by_length_is_refused(write):
+def test_a_rate_by_length_needs_the_lengths(write):
     assert choices(write("from,to,failure rate (1/yr/km),MTTR (h)\na,b,0.1,8\n"))
 
 
@@ -215,3 +226,44 @@ def test_a_misspelt_keyword(write):
 def test_real_networks(shared_data, name, value):
     result = networks.connectivity(shared_data / f"network_{name}.csv", 0.9)
     assert result == pytest.approx(value, abs=5e-9)
+
+
+@pytest.mark.parametrize(
+    ("heading", "used", "unused"),
+    [
+        ("Normally open", "no", "yes"),
+        ("Normally open", "", "x"),
+        ("Out of service", "0", "1"),
+        ("In service", "yes", "no"),
+        ("Switch", "NC", "NO"),
+        ("Stage", "Existing", "Planned"),
+        ("Status", "Live", "Decommissioned"),
+    ],
+)
+def test_links_that_are_open_or_not_built(write, heading, used, unused):
+    path = write(f"from,to,{heading}\na,b,{used}\nb,c,{used}\nc,a,{unused}\n")
+    trees = [networks.spanning_trees(path, **answer) for answer in choices(path)]
+    assert trees == [1, 3]
+    assert networks.read_network(path, status_column=heading).to_frame().index.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "message"),
+    [
+        ("Direction", "one-way", "carry both ways"),
+        ("SRLG", "duct 1", "may fail together"),
+        ("Availability", "99.9", "read as percentages"),
+    ],
+)
+def test_what_is_assumed_is_said(write, column, cell, message):
+    with pytest.warns(rb.DataWarning, match=message):
+        networks.read_network(write(f"from,to,{column}\na,b,{cell}\nb,c,{cell}\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "layout"),
+    [(",A,B,C\nA,0,1,1\nB,1,0,1\nC,1,1,0\n", "adjacency matrix"), ("1 2\n2 3\n", "spaces")],
+)
+def test_other_layouts_are_named(write, text, layout):
+    with pytest.raises(rb.InputError, match=f"{layout}.* not supported"):
+        networks.read_network(write(text))

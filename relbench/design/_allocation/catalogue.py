@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,15 +12,25 @@ import pandas as pd
 
 from relbench.core import _checks as check
 from relbench.core._checks import Array
-from relbench.core._errors import InputError
+from relbench.core._errors import DataWarning, InputError, listing, warn
 from relbench.core._tables import vocabulary as terms
+from relbench.core._tables.choices import keeping, not_offering
 from relbench.core._tables.content import Content
+from relbench.core._tables.layouts import continued_names, filled_down, numbered_names
 from relbench.core._tables.provenance import Provenance
+from relbench.core._tables.questions import spell
 from relbench.core._tables.resolver import Role, open_table
-from relbench.core._tables.studies import register_study
+from relbench.core._tables.row_units import unit_columns
+from relbench.core._tables.studies import headed_columns, register_study
 from relbench.core._tables.table import Table, TableSource
 from relbench.core._tables.vocabulary import Certainty, Term
 from relbench.design._allocation import reading as read
+from relbench.design._allocation.doubtful_columns import (
+    STATUS_ROLE,
+    UNMODELLED_ROLES,
+    refuse_unmodelled,
+    withdrawn_rows,
+)
 from relbench.design._allocation.sifting import in_whole_numbers
 from relbench.design._allocation.subsystems import Subsystem
 from relbench.design._allocation.unit_reliability import (
@@ -39,12 +49,13 @@ def _tells_standby(content: Content) -> bool:
 
 _SUBSYSTEM = Term(
     "the subsystems",
-    names="subsystem, stage, position, function, component, block, equipment, station, system",
+    names="subsystem, stage, position, function, component, block, equipment, station, system, "
+    "teilsystem, baugruppe",
     words="subsystem, stage",
 )
 _CHOICE = Term(
     "the names of the choices of unit",
-    names="choice, option, type, model, part, alternative, variant",
+    names="choice, option, type, model, part, alternative, variant, variante",
     words="choice option alternative",
     never="cost price",
 )
@@ -65,27 +76,28 @@ _MAX_UNITS = Term(
     names="max units, maximum units, units max, max qty, max quantity, max count, n max",
     hints="max, maximum, most, at most, limit, slots, upper bound, max spares",
 )
+_SUBSYSTEM_ROLE = Role("subsystem", _SUBSYSTEM, required=True)
 _ROLES = (
-    Role("subsystem", _SUBSYSTEM, required=True),
+    _SUBSYSTEM_ROLE,
     Role("choice", _CHOICE),
     Role("standby", _STANDBY, guarded=True),
     Role("min_units", _MIN_UNITS, guarded=True),
     Role("max_units", _MAX_UNITS, guarded=True),
 )
 
-_NEEDED = Term(
-    "the number of units that must work",
-    names="needed, required, k, units needed, units required, min working, k out of n, voting",
-    words="needed required",
-    never="reliability power space area volume",
+# These name a choice if no column is headed as one, provided that they tell the choices apart.
+_DESCRIPTION = Term(
+    "the descriptions",
+    names="part number, part no, model number, model no, product, name, description, "
+    "manufacturer, vendor, supplier, make",
 )
-_SHAPE = Term("the shapes of Weibull lives", names="beta, β, shape", words="weibull")
-_UNMODELLED = (Role("needed", _NEEDED), Role("count", terms.COUNT), Role("shape", _SHAPE))
 
 # These two are added up for every design, also when they are not traded.
 _USUAL_RESOURCES = {
     "cost": replace(terms.COST, words="cost price", holds=Content.is_number),
-    "weight": Term("the weights", names="weight, mass", words="weight", holds=Content.is_number),
+    "weight": Term(
+        "the weights", names="weight, mass, gewicht", words="weight", holds=Content.is_number
+    ),
 }
 
 
@@ -119,21 +131,25 @@ def read_catalogue(
     """Read the table. The ``traded`` resources come first, then any other cost or weight."""
     rules = _checked(rules)
     roles = (*_ROLES, *RELIABILITY_ROLES)
-    known = [role.name for role in (*roles, *_UNMODELLED)]
+    known = [*(role.name for role in (*roles, STATUS_ROLE)), *UNMODELLED_ROLES]
     named = read.named_columns(columns, [*known, *traded, *_USUAL_RESOURCES])
     table = open_table(source, roles, named, reading, need=["subsystem", "reliability", *traded])
 
-    with read.keeping(named):
+    with keeping(named), not_offering("only"):
         resources = _resource_columns(table, traded, named)
-        units = read_reliability(table, mission, named, taken=resources.values())
-        found = _other_columns(table, named, taken=[*resources.values(), *units.columns.values()])
+        table, subsystem_names, status = _offered_rows(table, named, resources.values())
+        taken = [*resources.values(), *status.values()]
+        units = read_reliability(table, mission, named, taken)
+        found = _other_columns(table, named, taken=[*taken, *units.columns.values()]) | status
+    if "cost" in traded and "cost" not in named:
+        _mention_other_costs(table, resources)
 
     amounts = np.zeros((len(table), len(resources)))
     scales = np.ones(len(resources))
     for k, column in enumerate(resources.values()):
         amounts[:, k], scales[k] = in_whole_numbers(_amounts(table, column))
 
-    subsystems = _subsystems(table, found, rules, units.log_failure, amounts)
+    subsystems = _subsystems(table, found, subsystem_names, rules, units.log_failure, amounts)
     provenance = table.provenance(found | units.columns | resources)
     return Catalogue(subsystems, list(resources), scales, units.mission, provenance)
 
@@ -182,20 +198,65 @@ def _amounts(table: Table, column: str) -> Array:
     return values
 
 
+def _offered_rows(
+    table: Table, named: Mapping[str, Any], taken: Collection[str]
+) -> tuple[Table, Array, dict[str, str]]:
+    """The rows that offer a choice, the subsystem of each, and any column that ruled others out."""
+    figures = [column for role in RELIABILITY_ROLES for column in headed_columns(table, role.term)]
+    taken = [*taken, *figures, *unit_columns(table)]
+    found = read.find_columns(table, [_SUBSYSTEM_ROLE, STATUS_ROLE], named, taken)
+    column = found.pop("subsystem")
+    names = continued_names(table, column)
+
+    # A row with nothing but a subsystem's name is the title of the rows below it.
+    is_title = np.append(names[:-1] == names[1:], False)
+    for other in filter(table.is_readable, table.columns):
+        if other != column and is_title.any():
+            is_title &= table.text(other, blank=True) == ""
+    table = table.leave_out(is_title, "it is a subsystem's title")
+    names = names[~is_title]
+
+    if "status" not in found:
+        return table, names, found
+    withdrawn = withdrawn_rows(table, found["status"], names)
+    return table.leave_out(withdrawn, "its status rules it out"), names[~withdrawn], found
+
+
+def _mention_other_costs(table: Table, resources: Mapping[str, str]) -> None:
+    headed = headed_columns(table, _USUAL_RESOURCES["cost"])
+    if others := [column for column in headed if column not in resources.values()]:
+        warn(
+            f"{table.name}: the costs are taken from {resources['cost']!r} alone, without "
+            f"{listing(others)}; to choose, set {spell(columns={'cost': others[0]})}",
+            DataWarning,
+        )
+
+
 def _other_columns(table: Table, named: Mapping[str, Any], taken: list[str]) -> dict[str, str]:
-    found = read.find_columns(table, _ROLES, named, taken)
-    why = (
-        "here a subsystem needs one working unit, a failure rate is constant, and the search "
-        "itself chooses the numbers of units"
-    )
-    read.refuse_unmodelled(table, _UNMODELLED, named, [*taken, *found.values()], why)
+    found = read.find_columns(table, _ROLES, named, [*taken, *unit_columns(table)])
+    taken = [*taken, *found.values()]
+    refuse_unmodelled(table, named, taken)
+    if "choice" in found or "choice" in named:
+        return found
+
+    subsystems = filled_down(table.text(found["subsystem"], blank=True))
+    described = [column for column in headed_columns(table, _DESCRIPTION) if column not in taken]
+    for column in sorted(described, key=_DESCRIPTION.match, reverse=True):
+        texts = table.text(column, blank=True)
+        if all(texts) and len(set(zip(subsystems, texts, strict=True))) == len(table):
+            return found | {"choice": column}
     return found
 
 
 def _subsystems(
-    table: Table, found: Mapping[str, str], rules: Rules, log_failure: Array, amounts: Array
+    table: Table,
+    found: Mapping[str, str],
+    subsystem_names: Array,
+    rules: Rules,
+    log_failure: Array,
+    amounts: Array,
 ) -> list[Subsystem]:
-    (subsystem_of_row,), names = table.names(found["subsystem"])
+    subsystem_of_row, names = numbered_names(table, found["subsystem"], subsystem_names)
     choices = _choice_names(table, found.get("choice"), subsystem_of_row)
 
     def setting(role: str, default: float) -> Array:
@@ -269,6 +330,7 @@ def _fits_the_study(table: Table) -> bool:
 
 def _columns_for_the_study(table: Table) -> dict[str, str]:
     resources = _resource_columns(table, ["cost"], {})
+    table, _, _ = _offered_rows(table, {}, resources.values())
     units = read_reliability(table, Mission(None, ""), {}, taken=resources.values())
     found = _other_columns(table, {}, taken=[*resources.values(), *units.columns.values()])
     return found | units.columns | resources
@@ -276,7 +338,7 @@ def _columns_for_the_study(table: Table) -> dict[str, str]:
 
 register_study(
     "redundancy",
-    (*_ROLES, *RELIABILITY_ROLES, Role("cost", _USUAL_RESOURCES["cost"])),
+    (*_ROLES, *RELIABILITY_ROLES, STATUS_ROLE, Role("cost", _USUAL_RESOURCES["cost"])),
     find=_columns_for_the_study,
     fits=_fits_the_study,
 )

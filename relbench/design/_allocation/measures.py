@@ -19,6 +19,7 @@ import pandas as pd
 
 from relbench.core._checks import Array
 from relbench.core._tables import vocabulary as terms
+from relbench.core._tables.choices import keeping
 from relbench.core._tables.content import Content
 from relbench.core._tables.provenance import Provenance
 from relbench.core._tables.resolver import Role, open_table
@@ -144,7 +145,7 @@ def read_measures(
     """Read the table of measures."""
     named = read.named_columns(columns, [role.name for role in (*_ROLES, *_UNMODELLED)])
     table = open_table(source, _ROLES, named, reading, need=["threat", "vulnerability", "cost"])
-    with read.keeping(named):
+    with keeping(named):
         found = read.find_columns(table, _ROLES, named)
         why = "here the attacker picks the weakest point, or tries them all"
         read.refuse_unmodelled(table, _UNMODELLED, named, found.values(), why)

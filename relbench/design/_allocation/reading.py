@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from relbench.core._checks import Array
 from relbench.core._errors import InputError
 from relbench.core._tables.questions import Choice, Question
 from relbench.core._tables.resolver import Role, resolve
+from relbench.core._tables.shares import read_shares
 from relbench.core._tables.table import Table
 
 
@@ -37,21 +37,6 @@ def find_columns(
     return resolve(table, roles, own, taken=[*taken, *filter(None, others)], within="columns")
 
 
-@contextmanager
-def keeping(named: Mapping[str, Any]) -> Iterator[None]:
-    """Repeat the named columns in a question's choices, since pasting one replaces ``columns``."""
-    try:
-        yield
-    except Question as question:
-        choices = []
-        for choice in question.choices:
-            options = dict(choice.options)
-            if "columns" in options:
-                options["columns"] = {**named, **options["columns"]}
-            choices.append(Choice(options, choice.meaning))
-        raise Question(question.problem, choices) from None
-
-
 def refuse_unmodelled(
     table: Table, roles: Sequence[Role], named: Mapping[str, Any], taken: Collection[str], why: str
 ) -> None:
@@ -66,13 +51,9 @@ def refuse_unmodelled(
                 )
 
 
-def probabilities(table: Table, column: str, message: str) -> Array:
+def probabilities(table: Table, column: str, message: str, *, near_one: bool = True) -> Array:
     """Numbers from 0 to 1. They may be percentages, marked in the cells or in the heading."""
-    values = table.numbers(column, percent=True)
-    # A spreadsheet stores 95% as 0.95, also under a heading that has the sign.
-    if ("%" in column or "percent" in column.casefold()) and values.max() > 1:
-        marked = np.array(["%" in text for text in table.text(column)])
-        values = np.where(marked, values, values / 100)
+    values = read_shares(table, column, near_one=near_one)
     table.require((values >= 0) & (values <= 1), column, message)
     return values
 

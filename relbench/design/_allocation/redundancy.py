@@ -241,6 +241,7 @@ def allocate_redundancy(
     standby: str = "hot",
     mission_time: float | None = None,
     time_unit: str = "",
+    rate_unit: str = "",
     columns: Mapping[str, Any] | None = None,
     **reading: Any,
 ) -> Allocation:
@@ -274,6 +275,8 @@ def allocate_redundancy(
     time_unit : str, optional
         The unit of ``mission_time``, to which a heading such as "MTBF (years)" is converted. By
         default, the heading's own.
+    rate_unit : str, optional
+        The unit of the failure rates, such as "FIT", if the table does not state it.
     columns : mapping, optional
         The headings of the roles and resources that go by other names, such as
         ``{"subsystem": "Stage", "cost": "EUR"}``. False says that a role has no column.
@@ -312,7 +315,7 @@ def allocate_redundancy(
     traded = _traded([] if target is None else [minimise], bounds)
 
     rules = Rules(max_units, mix, standby)
-    mission = Mission(mission_time, time_unit)
+    mission = Mission(mission_time, time_unit, rate_unit)
     catalogue = read_catalogue(table, traded, rules, mission, columns, reading)
     problem = Problem(catalogue, traded, bounds)
 
@@ -340,6 +343,7 @@ def redundancy_frontier(
     standby: str = "hot",
     mission_time: float | None = None,
     time_unit: str = "",
+    rate_unit: str = "",
     columns: Mapping[str, Any] | None = None,
     **reading: Any,
 ) -> RedundancyFrontier:
@@ -365,6 +369,8 @@ def redundancy_frontier(
         How long the system must work, if the table has failure rates or MTBFs.
     time_unit : str, optional
         The unit of ``mission_time``. By default, the one in the table's heading.
+    rate_unit : str, optional
+        The unit of the failure rates, such as "FIT", if the table does not state it.
     columns : mapping, optional
         The headings of the roles and resources that go by other names.
     **reading
@@ -393,7 +399,7 @@ def redundancy_frontier(
     traded = _traded(resources or [], bounds) or ["cost"]
 
     rules = Rules(max_units, mix, standby)
-    mission = Mission(mission_time, time_unit)
+    mission = Mission(mission_time, time_unit, rate_unit)
     catalogue = read_catalogue(table, traded, rules, mission, columns, reading)
     problem = Problem(catalogue, traded, bounds)
 

@@ -17,7 +17,6 @@ from relbench.core._tables.table import Table
 
 NOT_GIVEN = "not given"
 _SEPARATORS = re.compile(r"[,;|\n]")
-_DITTO = frozenset({'"', "''", "〃", "ditto", "same as above", "as above"})
 
 
 @dataclass(frozen=True)
@@ -62,17 +61,6 @@ class Form:
     def row_numbers(self) -> pd.Index:
         """The rows as the file numbers them."""
         return pd.Index(self.table.rows, name="row", tupleize_cols=False)
-
-
-def filled_down(texts: Array, within: Array | None = None) -> Array:
-    """Blanks and ditto marks take the text above, but not from another of the runs ``within``."""
-    cells = pd.Series(texts, dtype=object)
-    typed = (cells != "") & ~cells.str.casefold().isin(_DITTO)
-    starts = typed.to_numpy().copy()
-    if within is not None:
-        starts[1:] |= within[1:] != within[:-1]
-    source = np.maximum.accumulate(np.where(starts, np.arange(len(texts)), 0))
-    return np.where(typed, texts, "")[source]
 
 
 def runs(*columns: Array) -> Array:

@@ -18,6 +18,7 @@ import pandas as pd
 from relbench.core import _checks as check
 from relbench.core import _plotting as plotting
 from relbench.core._results import Result, ranked
+from relbench.core._tables.provenance import Provenance
 from relbench.safety._fmea.worksheet import Worksheet, WorksheetSource, worksheet_for
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Criticality(Result):
     worksheet : Worksheet
         What was analysed.
     mission : float or None
-        The length of the mission; None if each row's own operating time was used.
+        The length of the mission, in ``time_unit``; None if each row's own operating time was used.
     modes : pandas.DataFrame
         Each mode's criticality, in the order of the severity classes, and the largest first.
     units : pandas.DataFrame
@@ -44,6 +45,16 @@ class Criticality(Result):
     mission: float | None
     modes: pd.DataFrame
     units: pd.DataFrame
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """Which column of the worksheet served as what, and which rows were left out."""
+        return self.worksheet.provenance
+
+    @property
+    def time_unit(self) -> str:
+        """The unit of the mission, which is that of the sheet's rates; "" if it names none."""
+        return self.worksheet.time_unit
 
     def to_frame(self) -> pd.DataFrame:
         return self.modes.copy()
@@ -93,7 +104,9 @@ class Criticality(Result):
         return "Criticality of the failure modes, exact (β α λ t)"
 
     def _facts(self) -> Mapping[str, Any]:
-        return {"mission": self.mission or "each row's operating time"}
+        if self.mission is None:
+            return {"mission": "each row's operating time"}
+        return {"mission": f"{self.mission:,.10g} {self.time_unit or 'in the unit of the rates'}"}
 
 
 def _mark(ax: Axes, modes: pd.DataFrame, **style: Any) -> None:

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from relbench.core._errors import listing
+from relbench.core._errors import listing, located
 from relbench.core._files import read_bytes
 from relbench.core._tables import formats, sheets
 from relbench.core._tables.cells import fold, is_value
 from relbench.core._tables.encodings import to_utf8
+from relbench.core._tables.headings import words
 from relbench.core._tables.options import Options
-from relbench.core._tables.questions import Choice, Question, in_file
+from relbench.core._tables.questions import Choice, Question
 from relbench.core._tables.table import Table, TableSource, load_table
 from relbench.core._tables.workbooks import Workbook, mention_other_sheets
 from relbench.safety._fmea.roles import RATES, RATINGS, roles_of
@@ -48,7 +49,7 @@ def open_form(source: TableSource, given: Mapping[str, Any], reading: Mapping[st
     options = Options.checked(reading)
     raw = read_bytes(source, sheets.MAX_BYTES)
     name = Path(source).name
-    with in_file(name):
+    with located(name):
         formats.require_table_format(raw, name)
         if formats.is_zip(raw):
             book = Workbook(raw, name)
@@ -137,8 +138,14 @@ def _is_second_row(row: list[str], upper: list[str]) -> bool:
     short = [cell for cell in row if 0 < len(cell) <= _LONGEST_HEADING]
     present = set[str]().union(*map(roles_of, short))
     divides = not present.isdisjoint((*RATINGS, *RATES, "effect", "share", "beta"))
-    # A lone text is more likely the title of a section.
-    return divides and len(short) > 1 and _may_be_headings(row)
+    if len(short) != 1:
+        return divides and _may_be_headings(row)
+
+    # A lone text is the title of a section, unless it is under the heading of some figure, as
+    # "Failure rate data source" is in the form of MIL-STD-1629A.
+    place = row.index(short[0])
+    roles_above = roles_of(upper[place]) if 0 < place < len(upper) else set()
+    return not roles_above.isdisjoint(("occurrence", *RATES)) and "source" in words(short[0])
 
 
 def _joined(upper: str, lower: str) -> str:

@@ -16,12 +16,16 @@ import pandas as pd
 
 from relbench.core import _drawing as drawing
 from relbench.core import _plotting as plotting
+from relbench.core._errors import InputError
 from relbench.core._results import Result
+from relbench.core._tables.provenance import Provenance
 from relbench.safety._fmea.ratings import FACTORS
 from relbench.safety._fmea.worksheet import Worksheet, WorksheetSource, worksheet_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_BARS = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,7 +42,8 @@ class RiskRanking(Result):
     by_score : pandas.DataFrame
         The rows by their score, the highest first, and then as in ``by_severity``.
     by_severity : pandas.DataFrame
-        The rows by severity, then by occurrence, and then by detection, the worst first.
+        The rows by severity, then by occurrence, and then by detection, the worst first. For a
+        sheet that has no severities, the same as ``by_score``.
     """
 
     worksheet: Worksheet
@@ -47,9 +52,16 @@ class RiskRanking(Result):
     by_severity: pd.DataFrame
 
     @property
+    def provenance(self) -> Provenance | None:
+        """Which column of the worksheet served as what, and which rows were left out."""
+        return self.worksheet.provenance
+
+    @property
     def matrix(self) -> pd.DataFrame:
         """The number of rows with each severity and occurrence; the worst corner is top right."""
         rows = self.by_severity
+        if "severity" not in rows:
+            raise InputError(f"{self.worksheet.name}: a risk matrix needs ratings of severity")
         severities = _scale(rows["severity"])[::-1]
         if "occurrence" not in rows:
             counts = rows["severity"].value_counts().reindex(severities, fill_value=0)
@@ -66,6 +78,8 @@ class RiskRanking(Result):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the risk matrix. Its shading shows the way to the worst corner, and sets no limit.
 
+        A sheet without severities gets bars for its highest scores.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -77,6 +91,8 @@ class RiskRanking(Result):
             The axes drawn on.
         """
         ax = plotting.axes(ax)
+        if "severity" not in self.by_score:
+            return _draw_scores(ax, self.by_score.head(_MOST_BARS))
         matrix = self.matrix
         height, width = matrix.shape
         shade = np.outer(np.arange(height, 0, -1), np.arange(1, width + 1)) / max(matrix.size, 1)
@@ -103,6 +119,15 @@ class RiskRanking(Result):
         return {"rated rows": len(self.by_score)}
 
 
+def _draw_scores(ax: Axes, rows: pd.DataFrame) -> Axes:
+    names = rows.filter(["item", "mode"]).agg(": ".join, axis=1)
+    labels = [plotting.plain(name[:50]) for name in names]
+    ax.barh(range(len(rows)), rows["stated RPN"], tick_label=labels)
+    ax.set_xlabel("RPN, as the sheet states it")
+    ax.invert_yaxis()
+    return ax
+
+
 def _scale(ratings: pd.Series) -> list[Any]:
     """The values that a rating can take, the mildest first."""
     if isinstance(ratings.dtype, pd.CategoricalDtype):
@@ -126,7 +151,8 @@ def risk_ranking(worksheet: WorksheetSource, **reading: Any) -> RiskRanking:
     Parameters
     ----------
     worksheet : Worksheet, path or pandas.DataFrame
-        An FMEA with ratings of severity and, usually, of occurrence and detection.
+        An FMEA with ratings of severity and, usually, of occurrence and detection; or with only
+        an RPN, which then ranks as stated.
     **reading
         The options of `read_fmea`.
 
@@ -146,7 +172,7 @@ def risk_ranking(worksheet: WorksheetSource, **reading: Any) -> RiskRanking:
     """
     sheet = worksheet_for("risk_ranking", worksheet, reading)
     rows: Any = sheet.ratings
-    factors = [name for name in FACTORS if name in rows]
+    factors = [name for name in FACTORS if name in rows] if "severity" in rows else ["stated RPN"]
     by_severity = rows.sort_values(factors, ascending=False, kind="stable")
 
     score = next((name for name in ("RPN", "risk", "stated RPN") if name in rows), None)

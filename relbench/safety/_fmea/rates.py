@@ -15,13 +15,15 @@ import pandas as pd
 
 from relbench.core._checks import Array
 from relbench.core._errors import InputError, listing
+from relbench.core._tables.layouts import filled_down
 from relbench.core._tables.questions import Choice, Question
-from relbench.core._tables.units import RateUnit, rate_unit_of, unit_of
+from relbench.core._tables.row_units import Scale, scale_of, unit_in_cell
+from relbench.core._tables.shares import read_shares
+from relbench.core._tables.units import rate_unit_of
 from relbench.core._time_units import hours_in
 from relbench.safety._fmea.cells import (
     NOT_GIVEN,
     Form,
-    filled_down,
     one_spelling,
     repeats_row_above,
     runs,
@@ -39,13 +41,14 @@ class Rates(NamedTuple):
     form: Form
     modes: pd.DataFrame
     time_unit: str
+    unit_columns: Mapping[str, str]
 
 
 def read_rates(form: Form, given: Mapping[str, Any], rate_unit: str | None) -> Rates:
     """Find each mode's unit, share and rate. ``given`` is the user's word on the columns."""
     source = next(role for role in RATES if role in form)
     unit = _unit_of_rates(form, source, rate_unit)
-    stated = form.numbers(source)
+    stated = form.numbers(source) * unit.factor
     if source == "mttf":
         form.require(~(stated <= 1e-100), source, "the mean time to failure must be positive")
     else:
@@ -59,7 +62,7 @@ def read_rates(form: Form, given: Mapping[str, Any], rate_unit: str | None) -> R
     quantities = modes.pop("quantity").fillna(1).to_numpy(dtype=float)
     units = modes["unit"].to_numpy(dtype=object)
     with np.errstate(divide="ignore"):
-        lives = stated if source == "mttf" else 1 / (unit.factor * stated)
+        lives = stated if source == "mttf" else 1 / stated
 
     if source == "mode_rate" or _is_given_by_mode(form, source, stated, units, given):
         rates = quantities / lives
@@ -75,27 +78,44 @@ def read_rates(form: Form, given: Mapping[str, Any], rate_unit: str | None) -> R
     modes.insert(modes.columns.get_loc("mode"), "MTTF", lives)
     modes["share"] = shares
     modes["rate"] = rates
-    return Rates(form, modes, unit.time_unit)
+    unit_columns = {f"unit of {source}": unit.column} if unit.column else {}
+    return Rates(form, modes, unit.unit, unit_columns)
 
 
-def _unit_of_rates(form: Form, source: str, stated: str | None) -> RateUnit:
+def _unit_of_rates(form: Form, source: str, stated: str | None) -> Scale:
     heading = form.columns[source]
     if source == "mttf":
         if stated:
             raise InputError(f"rate_unit does not apply, since {heading!r} holds mean times")
-        in_brackets = re.search(r"[(\[,]\s*([^)\]]*)", heading)
-        return RateUnit(in_brackets[1] if in_brackets else unit_of(heading))
+        return _unit_of_lives(form, heading)
 
-    unit = rate_unit_of(stated or heading)
-    if stated and not unit.time_unit:
-        raise InputError(f"rate_unit must be like 'FIT', 'per million hours' or '1/h': {stated!r}")
-    if unit == RateUnit("") and (form.numbers(source) >= _LARGEST_HOURLY_RATE).any():
+    if stated:
+        unit = Scale(*rate_unit_of(stated))
+        if not unit.unit:
+            raise InputError(
+                f"rate_unit must be like 'FIT', 'per million hours' or '1/h': {stated!r}"
+            )
+        return unit
+
+    unit = scale_of(form.table, heading, rate=True)
+    is_unstated = not unit.unit and unit.factor == 1
+    if is_unstated and (form.numbers(source) >= _LARGEST_HOURLY_RATE).any():
         usual = ("per million hours", "FIT", "per year", "per hour")
         raise Question(
             f"{form.table.name}: in which unit are the failure rates in {heading!r}?",
             [Choice({"rate_unit": name}) for name in usual],
         )
     return unit
+
+
+def _unit_of_lives(form: Form, heading: str) -> Scale:
+    """The unit in the heading's own words, such as "FH" or "sorties", unless it is converted."""
+    scale = scale_of(form.table, heading)
+    in_brackets = re.search(r"[(\[,]\s*([^)\]]*)", heading)
+    if not in_brackets or scale.column or scale.factor != 1:
+        return scale
+    is_unit = unit_in_cell(in_brackets[1]).unit or re.fullmatch(r"[^\W\d]+s", in_brackets[1])
+    return Scale(in_brackets[1]) if is_unit else scale
 
 
 def _whole_units(form: Form, source: str, stated: Array) -> tuple[Form, pd.DataFrame]:
@@ -223,14 +243,30 @@ def _is_given_by_mode(
     if varies.any() or by_unit.size().max() == 1:
         return True
 
-    choices = [Choice({"columns": {"share": False}}, "to split it equally among the modes")]
+    choices = [
+        Choice({"columns": {"share": name}}, "if it holds the shares")
+        for name in _possible_shares(form)
+    ]
+    choices.append(Choice({"columns": {"share": False}}, "to split it equally among the modes"))
     if source == "rate":
         choices.append(as_mode_rate)
     raise Question(
         f"{form.table.name}: {column!r} has one number for all the modes of a unit, and no column "
-        "gives their shares. Name that column as share, or else choose.",
+        "is headed as their shares",
         choices,
     )
+
+
+def _possible_shares(form: Form) -> list[str]:
+    """The columns of numbers from 0 to 100 that have no other role, or only a doubtful one."""
+    table = form.table
+    taken = [column for role, column in form.columns.items() if role != "occurrence"]
+    free = [name for name in table.columns if name not in taken and table.is_readable(name)]
+    return [
+        name
+        for name in free
+        if table.content(name).is_share() and not table.content(name).is_numbering()
+    ]
 
 
 def _shares(form: Form, modes: pd.DataFrame) -> Array:
@@ -300,7 +336,10 @@ def _whole_shares(form: Form, values: Array, is_bare: Array, units: Array) -> Ar
 
 def read_betas(form: Form) -> Array:
     """The probability of each mode's effect, which is 1 unless the sheet says otherwise."""
-    betas = np.nan_to_num(form.numbers("beta", percent=True), nan=1.0)
+    if "beta" not in form:
+        return np.ones(len(form.table))
+    stated = read_shares(form.table, form.columns["beta"], near_one=True, blank=True)
+    betas = np.nan_to_num(stated, nan=1.0)
     message = "the effect probability must be from 0 to 1, or carry a % sign"
     form.require((betas >= 0) & (betas <= 1), "beta", message)
     return betas
@@ -308,8 +347,10 @@ def read_betas(form: Form) -> Array:
 
 def read_operating_times(form: Form, units: Array, time_unit: str) -> Array:
     """The time for which each mode's unit operates in a mission, in the rates' unit of time."""
-    times = pd.Series(form.numbers("time")).groupby(runs(units)).ffill().to_numpy()
+    scale = scale_of(form.table, form.columns["time"])
+    stated = pd.Series(form.numbers("time") * scale.factor)
+    times = stated.groupby(runs(units)).ffill().to_numpy()
     form.require(times >= 0, "time", "the operating time is missing or negative")
-    own_hours = hours_in(unit_of(form.columns["time"]))
+    own_hours = hours_in(scale.unit)
     rate_hours = hours_in(time_unit or "hours")
     return times * own_hours / rate_hours if own_hours and rate_hours else times

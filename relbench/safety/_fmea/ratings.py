@@ -16,11 +16,11 @@ import pandas as pd
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, warn
 from relbench.core._tables.cells import fold
+from relbench.core._tables.layouts import filled_down
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.safety._fmea import scales
 from relbench.safety._fmea.cells import (
     Form,
-    filled_down,
     one_spelling,
     repeats_row_above,
     runs,
@@ -29,6 +29,7 @@ from relbench.safety._fmea.roles import detection_in_words
 
 FACTORS = ("severity", "occurrence", "detection")
 _OPTIONS = {"severity": "severities", "occurrence": "occurrences"}
+_USUAL_SCALES = {"severity": scales.SEVERITY, "occurrence": scales.OCCURRENCE, "detection": ()}
 _MIL_STD_LEVELS = ("a, b, c, d, e, f",)
 
 
@@ -53,13 +54,14 @@ def read_ratings(
         rows[name] = _rating(form, name, rows[name].to_numpy(dtype=object), stated[name])
 
     # Only numbers multiply. Classes such as "Critical" are ranked by their order alone.
-    if len(factors) > 1 and all(pd.api.types.is_numeric_dtype(rows[name]) for name in factors):
+    are_numbers = all(pd.api.types.is_numeric_dtype(rows[name]) for name in factors)
+    if "severity" in form and len(factors) > 1 and are_numbers:
         score = "RPN" if len(factors) == len(FACTORS) else "risk"
         rows[score] = rows[factors].prod(axis=1, skipna=False)
         _add_stated_product(form, rows, score, factors)
         _add_ratings_after_actions(form, rows, score, factors)
     elif "rpn" in form:
-        rows["stated RPN"] = _numbers(form.text("rpn"))
+        _add_stated_rpn(form, rows, factors)
     if "detection" not in form:
         _mention_detection_classes(form)
     for name, heading in (("priority", "action priority"), ("action", "action")):
@@ -71,7 +73,9 @@ def read_ratings(
 def _rated_rows(form: Form) -> tuple[Form, pd.DataFrame]:
     """The rows that have a rating of their own, with their blank cells filled from above."""
     is_header = np.array([fold(text) == fold(form.columns["mode"]) for text in form.text("mode")])
-    is_rated = np.any([_holds_rating(form.text(name)) for name in FACTORS], axis=0) & ~is_header
+    rating_roles = [name for name in FACTORS if name in form] if "severity" in form else ["rpn"]
+    is_rated = np.any([_holds_rating(form.text(name)) for name in rating_roles], axis=0)
+    is_rated &= ~is_header
 
     def below_header(role: str) -> Array:
         return np.where(is_header, "", form.text(role))
@@ -100,13 +104,13 @@ def _rated_rows(form: Form) -> tuple[Form, pd.DataFrame]:
 
     has_rated_row = pd.Series(is_rated).groupby(mode_runs).transform("any").to_numpy()
     is_forgotten = form.is_filled("mode") & ~has_rated_row & ~is_header
-    form.remark(is_forgotten, "severity", "the mode has no ratings, and was left out")
+    form.remark(is_forgotten, rating_roles[0], "the mode has no ratings, and was left out")
     if not is_rated.any():
         raise InputError(f"{form.table.name}: no row has a rating or a failure rate")
 
     # Cells that are merged over several actions repeat all that stands before those.
     headings = form.table.columns
-    last = max(headings.index(form.columns[name]) for name in FACTORS if name in form)
+    last = max(headings.index(form.columns[name]) for name in rating_roles)
     readable = filter(form.table.is_readable, headings[: last + 1])
     before_actions = [form.table.text(heading, blank=True) for heading in readable]
     is_repeat = repeats_row_above(*before_actions, *described.values())[is_rated]
@@ -137,17 +141,26 @@ def _rating(
     """One column of ratings, as numbers where larger ones are worse, and else as classes."""
     texts = one_spelling(texts)
     labels = [label for label in dict.fromkeys(texts) if label]
-    order = None if name == "detection" else known_order(form, name, texts, stated)
+    order = known_order(form, name, texts, stated)
     numbers = _numbers(texts)
 
     # Numbers that fall as the classes get worse, as in "1 - Catastrophic", must not be multiplied.
     rise_with_risk = order is None or bool((np.diff(_numbers(np.array(order))) < 0).all())
-    if name == "detection" or not labels or (scales.mostly_numbers(list(texts)) and rise_with_risk):
+    is_numeric = name == "detection" or scales.mostly_numbers(list(texts))
+    if not labels or (is_numeric and rise_with_risk):
         if name == "severity" and order is None:
             _require_direction(form, labels, numbers)
         message = "the rating is missing or is no number, so the row is ranked last"
         form.remark(np.isnan(numbers), name, message)
+        _mention_strays(form, name, numbers)
         return numbers
+
+    if is_numeric and scales.smallest_is_worst(name, form.columns[name]):
+        warn(
+            f"{form.table.name}: by the heading {form.columns[name]!r}, the smallest number is the "
+            "worst. The rows are ranked by the order of their ratings, which are not multiplied",
+            DataWarning,
+        )
 
     if order is None and name == "occurrence":
         order = scales.in_usual_order(labels, _MIL_STD_LEVELS)
@@ -168,14 +181,28 @@ def known_order(
 ) -> list[str] | None:
     """The classes from the worst down, by the user's scale or a usual one; or else None."""
     labels = [label for label in dict.fromkeys(texts) if label]
-    own = scales.stated_order(_OPTIONS[name], stated)
+    own = scales.stated_order(_OPTIONS.get(name, name), stated)
     if not own:
-        usual = scales.SEVERITY if name == "severity" else scales.OCCURRENCE
-        return scales.in_usual_order(labels, usual)
+        direction = scales.smallest_is_worst(name, form.columns.get(name, ""))
+        if direction is not None and scales.mostly_numbers(labels):
+            numbered = [label for label in labels if not math.isnan(scales.number_in(label))]
+            in_order = sorted(numbered, key=scales.number_in, reverse=not direction)
+            if direction or numbered == labels:
+                return in_order + [label for label in labels if label not in numbered]
+        return scales.in_usual_order(labels, _USUAL_SCALES[name])
 
     strays = [label for label in labels if fold(label) not in own]
     form.require(~np.isin(texts, strays), name, f"the class is not among {listing(own, 12)}")
     return sorted(labels, key=lambda label: own.index(fold(label))) or None
+
+
+def _mention_strays(form: Form, name: str, numbers: Array) -> None:
+    """A 90 among ratings from 1 to 10 is likely a slip. Some scales do run 1, 10, 100."""
+    on_scale = (numbers >= 1) & (numbers <= 10)
+    strays = (numbers == 0) | ((numbers > 10) & ~np.isin(numbers, (100, 1000, 10_000)))
+    if on_scale.sum() >= 2 * strays.sum():
+        message = "the rating is outside 1 to 10, unlike the others, and was used as it stands"
+        form.remark(strays, name, message)
 
 
 def _require_direction(form: Form, labels: list[str], numbers: Array) -> None:
@@ -205,6 +232,34 @@ def _mention_detection_classes(form: Form) -> None:
                 "mean easy or hard to detect; give numbers, with the largest for the hardest",
                 DataWarning,
             )
+
+
+def _add_stated_rpn(form: Form, rows: pd.DataFrame, factors: list[str]) -> None:
+    """The sheet's own number, unless it falls as the risk rises, as a hazard risk index does."""
+    stated = pd.Series(_numbers(form.text("rpn")), rows.index)
+    if "severity" in form and _falls_with_risk(stated, rows[factors]):
+        warn(
+            f"{form.table.name}: a larger number in {form.columns['rpn']!r} is not worse by the "
+            "ratings, so that column does not rank the rows",
+            DataWarning,
+        )
+        return
+    rows["stated RPN"] = stated
+    if "severity" not in form and "rpn_after" in form:
+        rows["stated RPN after"] = _numbers(form.text("rpn_after"))
+
+
+def _falls_with_risk(stated: pd.Series, ratings: pd.DataFrame) -> bool:
+    """Whether it is the product of a reversed scale, or goes against every one of the ratings."""
+    classes = ratings.select_dtypes("category")
+    for name in classes:
+        if (np.diff(_numbers(classes[name].cat.categories.to_numpy())) < 0).any():
+            return True
+
+    ranks = ratings.apply(pd.Series.rank)
+    centred = stated.rank() - stated.rank().mean()
+    covariances = (ranks - ranks.mean()).mul(centred, axis=0).sum()
+    return len(ratings.columns) > 1 and bool((covariances <= 0).all() and covariances.any())
 
 
 def _add_stated_product(form: Form, rows: pd.DataFrame, score: str, factors: list[str]) -> None:

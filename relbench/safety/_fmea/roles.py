@@ -12,14 +12,16 @@ from dataclasses import replace
 from typing import Any
 
 from relbench.core import _checks as check
-from relbench.core._errors import InputError
+from relbench.core._errors import DataWarning, InputError, warn
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.cells import fold
 from relbench.core._tables.content import Content
-from relbench.core._tables.headings import words
+from relbench.core._tables.headings import UNITS, words
 from relbench.core._tables.resolver import Role, resolve, says_none
+from relbench.core._tables.row_units import unit_columns
 from relbench.core._tables.studies import headed_columns, register_study
 from relbench.core._tables.table import Table
+from relbench.core._tables.units import rate_unit_of
 from relbench.core._tables.vocabulary import Certainty, Term
 from relbench.safety._fmea import scales
 
@@ -38,6 +40,7 @@ _CODES = {
     "fmm": "phase",
 }
 _AFTER = "new revised rev residual res post after final resulting result target mitigated future"
+_WORDS_OF_A_SHARE = {"mode", "modes", "fm", "failure", "failures", "of", "total", "unit", "item"}
 _COMMENTARY = "description justification rationale comment comments reason definition notes source"
 
 
@@ -87,7 +90,7 @@ _NAME = Term(
 )
 _ITEM = replace(
     _NAME.also("component, component name, part name, part, equipment, process step, element"),
-    words="focus, component item equipment step nomenclature, part process operation, "
+    words="focus, component item equipment asset step nomenclature, part process operation, "
     "function funktion",
     never="failure mode effect effects cause causes control controls higher lower requirement",
     holds=_is_text,
@@ -111,17 +114,44 @@ _SHARE = Term(
     "each mode's share of its unit's failures",
     names="fmp, mode share, share, percent, percentage, failure mode percent, "
     "percent of each failure mode, percent of each failure modes, failure mode ratio, alpha, α, "
-    "mode ratio, failure mode distribution, mode distribution, fmd, distribution, failure mode",
+    "mode ratio, failure mode distribution, mode distribution, fmd, distribution, mode percent, "
+    "mode percentage, failure mode percentage, percent of failures, share of failures, "
+    "mode fraction, failure mode fraction, failure mode share",
     words="alpha α, ratio apportionment",
-    hints="fraction, proportion, mode probability, failure mode probability, split",
+    hints="fraction, proportion, mode probability, failure mode probability, split, "
+    "weighting, contribution, allocation",
     holds=_is_filled_number,
 )
 _BETA = Term(
     "the probabilities of the effects",
     names="beta, effect probability, failure effect probability, β, failure effect prob, "
-    "conditional probability, probability of effect, loss probability",
+    "conditional probability, probability of effect, loss probability, probability of loss, "
+    "prob of loss, prob of effect, effect prob",
     words="beta β",
     never="weibull shape",
+)
+_QUANTITY = Term(
+    "the numbers of units, by which the rates are to be multiplied",
+    names="quantity, qty, number of units, no of units, no fitted, number fitted, qty fitted, "
+    "quantity fitted, no installed, number installed, qty installed, quantity installed, no off, "
+    "number off, qty per system, quantity per system, qty per assembly, qty per board, qpa, "
+    "part count, number of parts, no of parts, number of items, no of items, count",
+    hints="n, units, pcs, pieces, fitted, installed, population, multiplicity, instances",
+    never="failure failures mode modes cause causes action actions stock spare spares order pin "
+    "pins",
+    holds=Content.is_whole,
+    harmless="1",
+    is_tally=True,
+)
+# A mode's own rate may count the units already, so beside it a quantity is only asked about.
+_QUANTITY_IN_DOUBT = Role(
+    "quantity", replace(_QUANTITY, names="", hints=_QUANTITY.names), guarded=True
+)
+_TIME = Term(
+    "the operating times in a mission",
+    names="operating time, mission time, operating hours, t, exposure time, time at risk, op time",
+    hints="time, hours, duration, exposure, mission duration, phase duration, run time",
+    holds=_is_filled_number,
 )
 _METHOD = Term(
     "the methods of detection",
@@ -139,6 +169,7 @@ _SEVERITY = Term(
     "severidad, gravedad, severidade, 严重度",
     words="severity sev",
     never=_COMMENTARY,
+    betrays=_runs_to_ten,
 )
 # These headings more often stand over text, so they serve only if no column is called severity.
 _IMPACT = Role("severity", Term("the severities", "impact, consequence", holds=_is_numeric_rating))
@@ -168,6 +199,22 @@ _RPN = Term(
     never="rank reduction change threshold cumulative",
     holds=_is_filled_number,
 )
+_PHASE = Term(
+    "the mission phases", "fmm, mission phase, phase, flight phase, mission phase operational mode"
+)
+# Six Sigma forms head the predicted ratings pSEV, pOCC, pDET and pRPN.
+_AFTER_ROLES = tuple(
+    Role(f"{name}_after", Term(f"the {name} after the actions", f"p{name[:3]}")) for name in RATINGS
+)
+# The analyses have no place for these, though a reader may expect them to count.
+_NOT_MODELLED = {
+    "every unit is taken to operate throughout its mission": Term(
+        "duty cycles", "duty, duty cycle, duty factor, utilisation, utilization"
+    ),
+    "the rates are those of all failures, covered or not": Term(
+        "diagnostic coverages", "dc, diagnostic coverage, failure mode coverage, coverage"
+    ),
+}
 
 # Earlier roles choose first: "Detection" is a rating if it holds numbers, and else a method.
 _DECISIVE = (
@@ -182,24 +229,17 @@ _DECISIVE = (
     Role("rate", _RATE, group="unit's rate"),
     Role("share", _SHARE),
     Role("beta", _BETA),
-    Role("quantity", Term("the numbers of units", "quantity, qty", holds=Content.is_whole)),
-    Role(
-        "time",
-        Term(
-            "the operating times",
-            "operating time, mission time, operating hours, t",
-            holds=_is_filled_number,
-        ),
-    ),
+    Role("quantity", _QUANTITY),
+    Role("time", _TIME),
     Role("severity", _SEVERITY),
     Role("occurrence", _OCCURRENCE),
     Role("detection", _DETECTION),
     Role("rpn", _RPN),
     Role("method", _METHOD),
     Role("isolation", _ISOLATION),
-    Role("phase", Term("the mission phases", "fmm, mission phase, phase, flight phase")),
+    Role("phase", _PHASE),
     Role("subsystem", Term("the subsystems", "subsystem, system, ata chapter")),
-    *(Role(f"{name}_after", Term(f"the {name} after the actions")) for name in RATINGS),
+    *_AFTER_ROLES,
 )
 # These only describe a row, so of several that suit, the first will do.
 _DESCRIPTIVE = (
@@ -260,13 +300,53 @@ def find_columns(table: Table, given: Mapping[str, Any] | None = None) -> dict[s
     later = _ratings_after_actions(table, [*named, *labels])
     after = {f"{name}_after": columns[-1] for name, columns in later.items()}
     set_aside = [*labels, *(column for columns in later.values() for column in columns)]
+    set_aside += unit_columns(table)
+    implied = after | _implied_by_units(table, given, named)
 
     roles = [*_DECISIVE, *(role for role in _DESCRIPTIVE if role.name in given)]
-    found = resolve(table, roles, after | given, taken=set_aside, within="columns")
+    found = resolve(table, roles, implied | given, taken=set_aside, within="columns")
     _drop_unneeded(found, given)
     found |= _missing_columns(table, found, given, set_aside)
     _add_descriptions(table, found, given)
+    if any(name in found for name in RATES):
+        _mention_unmodelled(table, found)
     return found
+
+
+def _implied_by_units(
+    table: Table, given: Mapping[str, Any], named: Collection[str]
+) -> dict[str, str]:
+    """Headings that tell only by their unit, such as "Mode %" and "Failures per year"."""
+    shares = []
+    rates = []
+    for column in table.columns:
+        parts = set(words(column))
+        if column in named or not table.is_readable(column):
+            continue
+        if "%" in column and parts <= _WORDS_OF_A_SHARE:
+            shares.append(column)
+        elif "failures" in parts and rate_unit_of(column).time_unit in UNITS:
+            rates.append(column)
+
+    implied = {}
+    for name, columns, rivals in (("share", shares, ["share"]), ("rate", rates, RATES)):
+        columns = [column for column in columns if _is_filled_number(table.content(column))]
+        is_open = not any(
+            other in given or headed_columns(table, _ROLE[other].term) for other in rivals
+        )
+        if is_open and len(columns) == 1:
+            implied[name] = columns[0]
+    return implied
+
+
+def _mention_unmodelled(table: Table, found: Mapping[str, str]) -> None:
+    for instead, term in _NOT_MODELLED.items():
+        for column in headed_columns(table, replace(term, holds=_is_filled_number)):
+            if column not in found.values():
+                warn(
+                    f"{table.name}: the {term.what} in {column!r} are not used; {instead}",
+                    DataWarning,
+                )
 
 
 def _labels_beside_numbers(table: Table, named: Collection[str]) -> list[str]:
@@ -317,7 +397,8 @@ def _drop_unneeded(found: dict[str, str], given: Mapping[str, Any]) -> None:
         if has_unit_rate and "share" in found and "mode_rate" not in given:
             unneeded += ["mode_rate"]
         else:
-            unneeded += ["mttf", "rate", "share", "quantity"]
+            unneeded += ["mttf", "rate", "share"]
+            unneeded += [] if "quantity" in given else ["quantity"]
     elif not has_unit_rate and "isolation" not in found:
         unneeded += [name for name in _WITH_RATES if name not in given]
     if "total" in words(found.get("rate", "")) and "quantity" not in given:
@@ -337,12 +418,10 @@ def _missing_columns(
     if "isolation" in found:
         required = ["unit", "method"] if has_rates else ["unit", "mttf", "method"]
     else:
-        required = [] if has_rates else ["severity"]
-    if "severity" in required and "severity" not in found and "severity" not in given:
+        required = [] if has_rates or "rpn" in found else ["severity"]
+    if not has_rates and "severity" not in found and "severity" not in given:
         found |= resolve(table, [_IMPACT], taken=found.values(), within="columns")
-    guarded = ["share"] if has_rates else ["occurrence", "detection", "mttf", "rate"]
-    if "mode_rate" in found:
-        guarded = []
+    guarded = _guarded_roles(found)
 
     roles = [replace(_ROLE[name], required=True) for name in required if name not in found]
     roles += [
@@ -351,10 +430,31 @@ def _missing_columns(
         if name not in (*found, *given, *required)
     ]
 
-    # Neither a second identifier nor a detection in words can be a missing rating.
-    in_words = detection_in_words(table)
-    ruled_out = [] if "isolation" in found else [*headed_columns(table, _UNIT), *in_words]
+    if "mode_rate" in found:
+        roles = [_QUANTITY_IN_DOUBT if role.name == "quantity" else role for role in roles]
+
+    # A column that is headed as something else cannot be a missing rating.
+    ruled_out = []
+    if "isolation" not in found:
+        others = [_UNIT] if has_rates else [_UNIT, _QUANTITY]
+        others += [_ROLE[name].term for name in RATINGS if name in found]
+        ruled_out = [column for term in others for column in headed_columns(table, term)]
+        ruled_out += detection_in_words(table)
     return resolve(table, roles, taken=[*found.values(), *set_aside, *ruled_out], within="columns")
+
+
+def _guarded_roles(found: Mapping[str, str]) -> list[str]:
+    """The roles whose column, if it were overlooked, would change this sheet's answer."""
+    if not any(name in found for name in RATES):
+        if "rpn" in found and "severity" not in found:
+            return ["severity"]
+        return ["occurrence", "detection", "mttf", "rate"]
+    guarded = ["beta", "time"]
+    if "mode_rate" not in found:
+        guarded.append("share")
+    if "total" not in words(found.get("rate") or found.get("mode_rate", "")):
+        guarded.append("quantity")
+    return guarded
 
 
 def detection_in_words(table: Table) -> list[str]:
@@ -385,7 +485,7 @@ def _is_named_by_unit(table: Table, found: Mapping[str, str]) -> bool:
 
 def _looks_like_an_fmea(table: Table) -> bool:
     present = set[str]().union(*map(roles_of, table.columns))
-    return "mode" in present and not present.isdisjoint(("severity", *RATES))
+    return "mode" in present and not present.isdisjoint(("severity", "rpn", *RATES))
 
 
 register_study("fmea", ROLES, find=find_columns, fits=_looks_like_an_fmea)

@@ -35,6 +35,33 @@ _NUMBER_WITH_WORDS = re.compile(
     r"|\D+\((\d+)\)"  # very high (8)
 )
 
+# A heading may explain its scale, as in "Severity (1 = worst)" or "Detection, 10 (easy)".
+_LEGEND = re.compile(r"(\d+) ?(?:[=:(]|is\b|[-–] ?(?=[^\W\d])) ?([^\d,;)]+)")
+_MILD = {
+    "severity": "best|least|low|lowest|minor|none|no|negligible|insignificant",
+    "occurrence": "best|least|low|lowest|rare|rarest|rarely|remote|never|unlikely|improbable",
+    "detection": "best|easy|easiest|easily|certain|always|obvious|good|excellent",
+}
+_GRAVE = {
+    "severity": "worst|most|high|highest|catastrophic|hazardous|critical|severe|major",
+    "occurrence": "worst|most|high|highest|frequent|often|certain|likely",
+    "detection": "worst|hard|hardest|difficult|impossible|never|none|undetectable|poor",
+}
+
+
+def smallest_is_worst(name: str, heading: str) -> bool | None:
+    """Whether a rating's heading says that its smallest number is the worst; None if it is mute."""
+    legend = sorted((int(number), text) for number, text in _LEGEND.findall(fold(heading)))
+    for number, meaning in legend[:1] + legend[-1:]:
+        is_bottom = number <= 1
+        if not is_bottom and number != legend[-1][0]:
+            continue
+        if re.search(rf"\b({_MILD[name]})\b", meaning):
+            return not is_bottom
+        if re.search(rf"\b({_GRAVE[name]})\b", meaning):
+            return is_bottom
+    return None
+
 
 def is_blank(text: str) -> bool:
     """Whether a cell gives no rating. "None" is one: the class of no effect."""

@@ -25,6 +25,7 @@ from relbench.core import _checks as check
 from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
 from relbench.core._results import Result, ranked
+from relbench.core._tables.provenance import Provenance
 from relbench.safety._fmea.certainty import Certainty, check_faults
 from relbench.safety._fmea.worksheet import Worksheet, WorksheetSource, worksheet_for
 
@@ -69,6 +70,16 @@ class Testability(Result):
     mission: float
     false_alarm: float
     inoperative: float
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """Which column of the worksheet served as what, and which rows were left out."""
+        return self.worksheet.provenance
+
+    @property
+    def time_unit(self) -> str:
+        """The unit of the mission, which is that of the sheet's rates; "" if it names none."""
+        return self.worksheet.time_unit
 
     @property
     def failure_rate(self) -> float:
@@ -244,7 +255,7 @@ class Testability(Result):
         return "Testability, exact (sums of failure rates)"
 
     def _facts(self) -> Mapping[str, Any]:
-        return self._whole
+        return {**self._whole, "mission": f"{self.mission:,.10g} {self.time_unit}".strip()}
 
 
 def testability(

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from relbench.core._errors import DataWarning, InputError, listing, warn
 from relbench.core._results import Result
+from relbench.core._tables.choices import keeping, not_offering
+from relbench.core._tables.layouts import filled_down
 from relbench.core._tables.provenance import Provenance
 from relbench.core._tables.questions import Choice, Question
 from relbench.core._tables.table import TableSource
 from relbench.safety._fmea import scales
-from relbench.safety._fmea.cells import NOT_GIVEN, Form, as_lists, filled_down, one_spelling, runs
+from relbench.safety._fmea.cells import NOT_GIVEN, Form, as_lists, one_spelling, runs
 from relbench.safety._fmea.detection import UNDETECTED, read_isolation, read_methods
 from relbench.safety._fmea.header import open_form
 from relbench.safety._fmea.rates import Rates, read_betas, read_operating_times, read_rates
@@ -23,8 +27,12 @@ from relbench.safety._fmea.roles import RATES, find_columns, given_columns
 
 MAX_MODES = 1_000_000
 
+_TOTAL = re.compile(
+    r"((grand |sub[- ]?)?totals?|sum|average|avg|mean|max|maximum)( rpn| failure rate)?:?",
+    re.IGNORECASE,
+)
 _NEEDS = {
-    "risk_ranking": "ratings of severity and, beside failure rates, of occurrence",
+    "risk_ranking": "an RPN, or ratings of severity and, beside failure rates, of occurrence",
     "criticality": "a column of failure rates or MTTFs",
     "testability": "failure rates or MTTFs, detection methods and isolation lists",
 }
@@ -163,7 +171,30 @@ def read_fmea(
     table = open_form(source, given, reading)
     if len(table) > MAX_MODES:
         raise InputError(f"{table.name}: {len(table):,} rows; the limit is {MAX_MODES:,}")
-    form = Form(table, find_columns(table, given))
+    with keeping(given), not_offering("only"):
+        form = _without_totals(Form(table, find_columns(table, given)))
+        return _worksheet(form, given, severities, occurrences, rate_unit)
+
+
+def _without_totals(form: Form) -> Form:
+    """Leave out the rows that sum others up, which have a word like "Average" and no mode."""
+    if "isolation" in form:  # there, a row without a mode is a unit's title
+        return form
+    modes = form.text("mode")
+    labels = np.where(modes == "", form.text("name"), modes)
+    labels = np.where(labels == "", form.text("unit"), labels)
+    is_total = np.array([bool(_TOTAL.fullmatch(label)) for label in labels])
+    return form.leave_out(is_total, "it sums up other rows")
+
+
+def _worksheet(
+    form: Form,
+    given: Mapping[str, Any],
+    severities: Sequence[str] | None,
+    occurrences: Sequence[str] | None,
+    rate_unit: str | None,
+) -> Worksheet:
+    table = form.table
     if occurrences is not None and len(occurrences) and "occurrence" not in form:
         raise InputError(f"{table.name}: occurrences is given, but no column rates the occurrence")
 
@@ -173,7 +204,8 @@ def read_fmea(
         raise InputError(f"{table.name}: rate_unit is given, but no column holds failure rates")
 
     form, ratings = read_ratings(form, severities, occurrences)
-    worst_first = ratings["severity"].dropna().drop_duplicates().sort_values(ascending=False)
+    classes = ratings.get("severity", pd.Series())
+    worst_first = classes.dropna().drop_duplicates().sort_values(ascending=False)
     return Worksheet(
         name=table.name,
         modes=ratings,
@@ -203,7 +235,7 @@ def _with_rates(
     modes = _describe_modes(rates)
 
     ratings = None
-    if is_rated:
+    if is_rated or ("rpn" in whole and "severity" not in whole):
         try:
             ratings = read_ratings(whole, severities, occurrences).rows
         except InputError as error:  # the rates give an answer without them
@@ -228,7 +260,7 @@ def _with_rates(
         severities=(*(order or scales.by_name(classes)), *last),
         ranked=order is not None,
         ratings=ratings,
-        provenance=form.table.provenance(form.columns),
+        provenance=form.table.provenance({**form.columns, **rates.unit_columns}),
     )
 
 

@@ -22,6 +22,10 @@ _WHAT_RATES_WOULD_ADD = (
     "and isolation lists too, it would add the share of the failures that the tests detect, and "
     "the time between removals."
 )
+_WHAT_SEVERITIES_WOULD_ADD = (
+    "The sheet has no severities, so a grave but rare failure may hide behind a low RPN. They "
+    "would add a ranking by severity, and the risk matrix."
+)
 _WHAT_TESTS_WOULD_ADD = (
     "A detection method and an isolation list for each mode would add the testability indices: "
     "the shares of the failures that are detected and traced, and the time between removals."
@@ -73,7 +77,7 @@ class Fmea(Study):
                 *_about_ranking(ranking),
                 _WHAT_RATES_WOULD_ADD,
                 figure=_sized(ranking.plot()),
-                name="risk_matrix",
+                name="risk_matrix" if "severity" in ranking.by_score else "highest_rpn",
                 cautions=self._idle_parameters(ranking.worksheet),
             )
             show(_summary_of_ranking(ranking), "summary")
@@ -112,6 +116,10 @@ class Fmea(Study):
     def show_ranking(self, ranking: safety.RiskRanking | None) -> None:
         """Both rankings, and the matrix."""
         if ranking is None:
+            return
+        if "severity" not in ranking.by_score:
+            say("The RPN is the sheet's own. Row is the row of the worksheet.")
+            _show_rows(ranking.by_score, "stated RPN", "ranking_by_rpn")
             return
         if ranking.score:
             factors = ranking.by_score.filter(["severity", "occurrence", "detection"]).columns
@@ -280,6 +288,8 @@ def _about_ranking(ranking: safety.RiskRanking) -> list[str]:
             text += f" Next: {wording.joined(following)}."
         paragraphs.append(text)
 
+    if "severity" not in ranking.by_score:
+        return [*paragraphs, _WHAT_SEVERITIES_WOULD_ADD]
     gravest = ranking.by_severity.iloc[0]
     if pd.isna(gravest["severity"]):
         return paragraphs
@@ -298,7 +308,9 @@ def _summary_of_ranking(ranking: safety.RiskRanking) -> dict[str, Any]:
     summary: dict[str, Any] = {"rated rows": len(ranking.by_score)}
     if ranking.score:
         summary[f"highest {ranking.score}"] = ranking.by_score[ranking.score].max()
-    return summary | {"highest severity": ranking.by_severity["severity"].iloc[0]}
+    if "severity" in ranking.by_score:
+        summary["highest severity"] = ranking.by_severity["severity"].iloc[0]
+    return summary
 
 
 def _distinct_modes(sheet: safety.Worksheet) -> pd.DataFrame:

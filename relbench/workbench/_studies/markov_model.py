@@ -35,7 +35,8 @@ class MarkovModel(Study):
     def down_states(self, chain: markov.Chain) -> list[object]:
         """The states given as down, or else those named so, or else those with no way out."""
         if chain.down:
-            self._why_down = "as given"
+            is_given = self.values["down"] or "up" in self.options
+            self._why_down = "as given" if is_given else "by the file's labels"
             return list(chain.down)
         if named := _named_down(chain):
             self._why_down = "judging by the names"

@@ -147,3 +147,82 @@ def test_measures_with_units_in_their_headings():
     plan = design.allocate_protection(table, target=0.15)
     assert (plan.risk, plan.cost) == (0.1, 2)
     assert plan.provenance.columns["cost"] == "Cost (k€)"
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Duty units": [2, 2, 1, 1]},
+        {"Configuration": ["2oo3", "2oo3", "1oo2", "1oo2"]},
+        {"Arrangement": ["3 x 50%", "3 x 50%", "", ""]},
+        {"No. fitted": [2, 2, 1, 1]},
+        {"No. of pumps": [2, 2, 1, 1]},
+        {"Capacity (%)": [50, 50, 100, 100]},
+        {"Duty cycle": [0.5, 0.5, 1, 1]},
+        {"Currency": ["EUR", "JPY", "EUR", "EUR"]},
+    ],
+)
+def test_what_the_model_cannot_hold_is_asked_about(columns):
+    with pytest.raises(rb.InputError) as question:
+        one_each(RELIABLE.assign(**columns))
+    assert repr(next(iter(columns))) in str(question.value)
+    (choice,) = pasted(question)
+    assert one_each(RELIABLE.assign(**columns), **choice).reliability == pytest.approx(0.72675)
+
+
+def test_a_vendors_other_columns_are_not_asked_about():
+    others = {"Qty in stock": [9, 0, 3, 4], "No. of ports": 24, "Power required (W)": 200}
+    others |= {"Voting": "1oo2", "Capacity (l/s)": 40, "Currency": "EUR", "Status": "Active"}
+    table = RELIABLE.drop(columns="Choice").assign(**others, **{"Part number": list("abcd")})
+    assert one_each(table).units.index[0] == ("Feed pump", "a")
+
+
+@pytest.mark.parametrize("marks", [["no", "yes", "yes", "yes"], ["Obsolete", "Active", "", ""]])
+def test_choices_that_cannot_be_had(marks):
+    table = RELIABLE.assign(Status=marks)
+    with pytest.raises(rb.InputError, match="'Status'") as question:
+        one_each(table)
+    answers = [one_each(table, **choice).reliability for choice in pasted(question)]
+    assert answers == pytest.approx([0.8 * 0.95 * 0.85, 0.9 * 0.95 * 0.85])
+
+
+@pytest.mark.parametrize("rows", ["pump,a,.9,5\n,b,.95,7", "pump,,,\n,a,.9,5\n,b,.95,7"])
+def test_a_blank_subsystem_is_the_one_above(tmp_path, rows):
+    (tmp_path / "f.csv").write_text(f"Subsystem,Choice,Reliability,Cost\n{rows}\nfan,c,.8,4\n")
+    with pytest.warns(rb.DataWarning, match="name above"):
+        assert one_each(tmp_path / "f.csv").reliability == pytest.approx(0.76)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"MTBF (khrs)": MTBF / 1000},
+        {"MTBF": [4446, 2500, 6200, 150], "MTBF unit": ["h", "h", "h", "days"]},
+        {"AFR (%)": 876_000 / MTBF},
+        {"AFR (%)": [f"{876_000 / hours}%" for hours in MTBF]},
+    ],
+)
+def test_vendors_units(columns):
+    best = one_each(PLANT.assign(**columns), mission_time=720, time_unit="hours")
+    assert best.reliability == pytest.approx(ONE_EACH, rel=1e-12)
+
+
+def test_rates_without_a_unit_are_asked_about():
+    table = PLANT.assign(**{"Failure rate": 1e6 / MTBF})
+    with pytest.raises(rb.InputError, match="In which unit") as question:
+        one_each(table, mission_time=720)
+    best = one_each(table, mission_time=720, **pasted(question)[0])
+    assert best.reliability == pytest.approx(ONE_EACH)
+    with pytest.warns(rb.DataWarning, match="read in years"):
+        one_each(PLANT.assign(MTBF=MTBF), mission_time=1, time_unit="years")
+
+
+@pytest.mark.parametrize(("unit", "chance"), [("%", 0.005), ("ppm", 5e-7)])
+def test_small_chances_of_failure_follow_their_heading(unit, chance):
+    best = one_each(PLANT.assign(**{f"Unreliability ({unit})": 0.5}))
+    assert best.unreliability == pytest.approx(1 - (1 - chance) ** 3)
+
+
+def test_a_second_cost_is_mentioned():
+    with pytest.warns(rb.DataWarning, match="without 'Installation cost'"):
+        one_each(RELIABLE.assign(**{"Installation cost": 5}))
