@@ -202,8 +202,8 @@ def _point_out_probabilities(path: Path, transitions: list[Transition]) -> None:
     if sums and all(math.isclose(total, 1, rel_tol=1e-6) for total in sums.values()):
         warn(
             f"{path.name}: the numbers out of every state sum to 1, as a DTMC's probabilities do. "
-            "They are read as rates, which gives such a chain's long run but not its course "
-            "in time",
+            "They are read as rates, which gives such a chain's long run but not its "
+            "transient behaviour",
             DataWarning,
         )
 

@@ -321,7 +321,8 @@ def _signed_value(cell: Table, column: str, parameters: Mapping[str, float]) -> 
     if _NUMERAL.fullmatch(text):
         return float(cell.numbers(column)[0])
     try:
-        return float(formula.evaluate(text, parameters))
+        # A formula cannot begin with a sign, nor hold a 0.
+        return float(formula.evaluate(f"1 - 1 {text}" if text[0] == "-" else text, parameters))
     except InputError as error:
         raise cell.error(0, column, str(error)) from None
 

@@ -51,6 +51,11 @@ class ReliabilityPolynomial(Result):
     provenance: Provenance | None = None
 
     @property
+    def method(self) -> str:
+        """Always "exact"."""
+        return "exact"
+
+    @property
     def cuts(self) -> tuple[int, ...]:
         """``cuts[k]`` sets of k failed links disconnect the network."""
         links = len(self.counts) - 1

@@ -60,6 +60,8 @@ class DuplicatedSystem(CurveResult):
         The probability that it runs on one channel, and nobody knows.
     method : str
         "exact" or "markov".
+    time_unit : str
+        The unit of the times, or "" if none was named.
     """
 
     rate: float
@@ -69,6 +71,7 @@ class DuplicatedSystem(CurveResult):
     unreliability: Array
     latent: Array
     method: str
+    time_unit: str = ""
 
     @property
     def gain(self) -> Array:
@@ -97,7 +100,8 @@ class DuplicatedSystem(CurveResult):
         curve = self.to_frame()["unreliability"].sort_index()
         label = f"{100 * self.detection:g}% detected, {_METHODS[self.method]}"
         ax.plot(curve.index, curve.to_numpy(), "o-" if len(curve) < 20 else "-", label=label)
-        ax.set(xlabel="operating time", ylabel="probability of system failure")
+        unit = f" ({plotting.plain(self.time_unit)})" if self.time_unit else ""
+        ax.set(xlabel=f"operating time{unit}", ylabel="probability of system failure")
         ax.legend()
         return ax
 
@@ -159,6 +163,7 @@ def duplicated_system(
     flight: float,
     method: str = "exact",
     repair_rate: float | None = None,
+    time_unit: str = "",
 ) -> DuplicatedSystem:
     """Compute the probability of losing both channels, starting with both good.
 
@@ -176,6 +181,8 @@ def duplicated_system(
         Flight by flight, or by the Markov chain of [1]_.
     repair_rate : float, optional
         The rate of repair on the ground, for the chain. By default repair takes no time.
+    time_unit : str, optional
+        The unit of the times and of the rates, for labels.
 
     Returns
     -------
@@ -208,7 +215,9 @@ def duplicated_system(
         states = _markov(points, rate, detection, flight, repair_rate)
     else:
         states = _exact(points, rate, detection, flight)
-    return DuplicatedSystem(rate, detection, flight, points, states.lost, states.latent, method)
+    return DuplicatedSystem(
+        rate, detection, flight, points, states.lost, states.latent, method, str(time_unit)
+    )
 
 
 class _States(NamedTuple):
