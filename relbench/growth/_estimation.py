@@ -18,12 +18,10 @@ from relbench.core._checks import Array
 from relbench.core._cross_entropy import cross_entropy
 from relbench.core._errors import FitError, InputError, warn
 from relbench.core._parallel import resolve_seed
-from relbench.core._tables.resolver import Role, open_table, resolve
 from relbench.core._tables.table import TableSource
-from relbench.core._tables.units import unit_of
-from relbench.core._tables.vocabulary import Term
 from relbench.growth._diagnostics import Counts, History, Times
 from relbench.growth._likelihood import Exposure, Grouped, Profile, drop_for, power_exposure
+from relbench.growth._logs.grouped import read_grouped
 from relbench.growth._logs.log import OutageLog, Spells, counted, require_log
 from relbench.growth._onset import SEARCH, Onset
 from relbench.growth._processes import LogLinear, PowerLaw
@@ -31,13 +29,6 @@ from relbench.growth._processes import LogLinear, PowerLaw
 METHODS = ("profile", "cross_entropy")
 ONSETS = ("estimate", "likelihood", "mcf")
 MAX_SEARCHED = 200_000  # uptimes or repairs in a fit by cross-entropy
-
-_PERIOD_END = Term("the end of each period", names="end, time, hours, days", words="end")
-_PERIOD_COUNT = Term("the failures in each period", names="failures, count, events")
-_GROUPED_ROLES = (
-    Role("end", _PERIOD_END, required=True),
-    Role("failures", _PERIOD_COUNT, required=True),
-)
 
 
 def _event_times(periods: Spells, event: str, fewest: int = 2) -> Array:
@@ -331,7 +322,8 @@ def fit_grouped(
     end : str, optional
         The column of each period's end. By default it is detected.
     failures : str, optional
-        The column of each period's own count. By default it is detected.
+        The column of each period's own count, or of a running total under a heading that says
+        "cumulative". By default it is detected.
     level : float, default 0.95
         The confidence level of intervals and bands.
     **reading
@@ -342,21 +334,7 @@ def fit_grouped(
     PowerLaw
         The fitted process.
     """
-    given = {"end": end, "failures": failures}
-    table = open_table(source, _GROUPED_ROLES, given, reading)
-    columns = resolve(table, _GROUPED_ROLES, given)
-    end = columns["end"]
-    failures = columns["failures"]
-
-    ends = table.numbers(end)
-    counts = table.numbers(failures)
-    table.require(ends > 0, end, "a period must end after time zero")
-    table.require((counts >= 0) & (counts % 1 == 0), failures, "a count must be a whole number")
-
-    order = np.argsort(ends, kind="stable")
-    ends = ends[order]
-    counts = counts[order]
-    table.take(order).require(np.diff(ends, prepend=0) > 0, end, "another period has this end")
+    ends, counts, time_unit = read_grouped(source, {"end": end, "failures": failures}, reading)
     if ends.size < 2 or counts.sum() < 2 or counts[:-1].sum() == 0 or counts[1:].sum() == 0:
         raise FitError("a fit needs failures after the first period, and before the last")
 
@@ -371,7 +349,7 @@ def fit_grouped(
         flow="failure",
         clock="operating",
         level=check.confidence(level),
-        time_unit=unit_of(end),
+        time_unit=time_unit,
         _evidence=Counts(ends, counts),
     )
 

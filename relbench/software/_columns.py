@@ -16,6 +16,7 @@ import numpy as np
 
 from relbench.core._errors import InputError, listing
 from relbench.core._tables import vocabulary as terms
+from relbench.core._tables.cells import fold
 from relbench.core._tables.content import Content
 from relbench.core._tables.headings import key, keys, words
 from relbench.core._tables.questions import Choice, Question
@@ -23,6 +24,7 @@ from relbench.core._tables.resolver import Role, resolve, says_none
 from relbench.core._tables.studies import headed_columns, register_study
 from relbench.core._tables.table import Table
 from relbench.core._tables.vocabulary import Certainty, Term
+from relbench.software._periods import kind_of
 
 _NOUNS = ("failure", "defect", "fault", "bug", "error")
 _TALLIES = [f"{noun}{ending}" for noun in _NOUNS for ending in ("s", " count")]
@@ -98,6 +100,10 @@ _LATER = re.compile(
     r"clos|resol|updat|modif|chang|fix|due|done|assign|verif|merg|complet|finish|deadline|"
     r"\b(last|delta|target)"
 )
+_SEVERITY = re.compile(
+    r"\b(blocker|critical|major|minor|trivial|cosmetic|high(est)?|medium|low(est)?|serious|severe"
+    r"|(sev(erity)?|prio(rity)?|[sp])[- ]?[0-5])\b"
+)
 _TRACKER_KEYS = frozenset(
     map(key, ("summary", "title", "issue key", "bug id", "defect id", "resolution", "issue type"))
 )
@@ -137,6 +143,8 @@ def find_columns(table: Table, given: Mapping[str, Any] | None = None) -> dict[s
     if "count" in named and "cumulative" in named:
         raise InputError("give either count or cumulative, not both")
 
+    if not given.keys() & {"count", "cumulative"} and (total := _total_of_parts(table)):
+        given["count"] = named["count"] = total
     tallies = _find_tallies(table, given, named)
     clock = clocks or _find_clock(table, given, list(tallies.values()))
     if len(tallies) > 1:
@@ -149,6 +157,40 @@ def find_columns(table: Table, given: Mapping[str, Any] | None = None) -> dict[s
             if not _only_numbers_the_rows(table, column, clock)
         }
     return clock | tallies
+
+
+def _total_of_parts(table: Table) -> str | None:
+    """Where the counts are split, as by severity, the column that adds them up; or else ask."""
+    if _is_tracker(table):
+        return None
+    whole = [name for name in filter(table.is_readable, table.columns) if _is_count(table, name)]
+    parts = [name for name in whole if _SEVERITY.search(fold(name))]
+    parts = [name for name in parts if not _COUNT.rules_out(name)]
+    alike = [name for name in whole if _COUNT.match(name).certainty == Certainty.WORD]
+    alike = [name for name in alike if not is_headed_cumulative(name)]
+    parts = parts if len(parts) > 1 else alike
+    totals = [name for name in whole if "total" in words(name) and name not in parts]
+    if len(parts) < 2 and totals:
+        parts = [name for name in whole if name not in totals]
+    if len(parts) < 2:
+        return None
+
+    added = np.nansum([table.numbers(name, blank=True, faults=[]) for name in parts], axis=0)
+    for name in whole:
+        if name not in parts and np.array_equal(table.numbers(name, blank=True, faults=[]), added):
+            return name
+    headed = [*headed_columns(table, _CUMULATIVE), *totals]
+    if headed or any(_COUNT.match(name).certainty == Certainty.NAME for name in whole):
+        return None
+    choices = [Choice({"count": "+".join(parts)}, "to count them all")]
+    choices += [Choice({"count": name}, "for these alone") for name in parts]
+    problem = f"which of {listing(parts)} count the defects?"
+    raise Question(f"{table.name}: {problem}", [*choices, Choice({"count": False}, "if none does")])
+
+
+def _is_count(table: Table, column: str) -> bool:
+    is_time = is_clock(column) or kind_of(column) or words(column) == ["year"]
+    return not is_time and table.content(column).is_whole()
 
 
 def _find_tallies(table: Table, given: Mapping[str, Any], named: dict[str, str]) -> dict[str, str]:

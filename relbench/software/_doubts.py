@@ -21,12 +21,15 @@ _OTHER_WORK = re.compile(
     r"(user )?story|(sub-?)?task|epic|(new )?feature( request)?|enhancement|improvement|"
     r"question|documentation|pull ?request"
 )
-_REJECTED = re.compile(r"duplicate|invalid|not ?a ?bug|works ?for ?me|cannot reproduce")
+_REJECTED = re.compile(
+    r"duplicate|invalid|not ?a ?(bug|defect)|works ?for ?me|cannot reproduce|rejected|cancell?ed"
+    r"|removed|(works )?as designed|by design"
+)
 # By heading, the cells that mark a row as no defect.
 _NO_DEFECT = {
     **dict.fromkeys(("issuetype", "type", "workitemtype", "tracker"), _OTHER_WORK),
     **dict.fromkeys(("severity", "bugseverity", "sev"), _OTHER_WORK),
-    **dict.fromkeys(("resolution", "status", "statereason"), _REJECTED),
+    **dict.fromkeys(("resolution", "status", "state", "statereason"), _REJECTED),
     "labels": re.compile(f"{_OTHER_WORK.pattern}|{_REJECTED.pattern}"),
 }
 _PULL_REQUEST = re.compile(r"(is)?(pullrequest|pr)((html)?url)?")
@@ -67,13 +70,16 @@ def check_rows_are_failures(table: Table, clock: str, times: Array, *, dated: bo
         if never_falls(table.content(name)):
             choices.append(Choice({"cumulative": name}, "if it is a running total of defects"))
         choices.append(Choice({"count": name}, "if it counts the defects in each period"))
+    likeliest = choices[0].options
+    if len(suspects) > 1:
+        choices.append(Choice({"count": "+".join(suspects)}, "to add them up"))
     choices.append(Choice({"count": False}, "if each row is one defect"))
     if evenly_spaced:
         problem = f"the rows are evenly spaced, as periods are. Does {listing(suspects)} count"
         raise Question(f"{table.name}: {problem} their defects?", choices)
     warn(
         f"{table.name}: each row is read as one failure, and {listing(suspects)} is not used; "
-        f"if the rows are periods with counts, set {spell(**choices[0].options)}",
+        f"if the rows are periods with counts, set {spell(**likeliest)}",
         DataWarning,
     )
 

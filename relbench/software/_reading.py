@@ -17,14 +17,25 @@ from relbench.core import _checks as check
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, InputError, listing, located, warn
 from relbench.core._tables.grid import name_rows
+from relbench.core._tables.headings import words
+from relbench.core._tables.lengths import added_up, holds_spelt_lengths, parts_of, read_seconds
 from relbench.core._tables.questions import Choice
 from relbench.core._tables.resolver import Column, open_table, says_none
+from relbench.core._tables.row_units import CALENDAR_YEAR, scale_of
 from relbench.core._tables.selection import select_rows
 from relbench.core._tables.table import Fault, Table, TableSource
-from relbench.core._tables.units import unit_of
+from relbench.core._tables.units import unit_label
+from relbench.core._tables.vocabulary import Certainty
 from relbench.software import _doubts as doubts
 from relbench.software._calendar import Counted, count_by_date, local_dates
-from relbench.software._columns import ROLES, find_columns, is_headed_cumulative, is_numbered
+from relbench.software._columns import (
+    INTERVAL,
+    ROLES,
+    find_columns,
+    is_headed_cumulative,
+    is_numbered,
+)
+from relbench.software._periods import kind_of, with_numbered_periods
 from relbench.software._series import FailureSeries
 
 MUSA = (
@@ -62,11 +73,13 @@ def read_failures(
         The column with the date of each report, in any order. Dates are counted by the day, or by
         the hour if they span less than a week. Beside counts, a date starts its period.
     time : str, optional
-        The column with the time since testing began, rising. Beside counts, it ends its period.
+        The column with the time since testing began, rising. Beside counts, it ends its period,
+        and may be a label such as "W52" or "Apr 2025".
     interval : str, optional
         The column with the time since the row above, which may be zero.
     count : str, optional
-        The column with the failures in each row's period.
+        The column with the failures in each row's period, or several to add up, as in
+        ``"Major+Minor"``.
     cumulative : str, optional
         The column with the running total of the failures, in place of ``count``.
     start, end : date or float, optional
@@ -110,8 +123,11 @@ def read_failures(
     }
     whole = open_table(source, ROLES, given, reading)
     table = select_rows(whole, only, exclude)
+    table, given = _with_plain_columns(table, given)
     columns = find_columns(table, given)
+    table, columns = _with_periods(table, columns, given)
     table = _readable_rows(table, columns, drop_invalid)
+    table, time_unit, units = _in_one_unit(table, columns)
 
     counts = _read_counts(table, columns, given)
     may_have_counts = counts is None and not says_none(count)
@@ -129,12 +145,74 @@ def read_failures(
         if "interval" in columns:
             doubts.notice_lost_intervals(whole, table, columns["interval"])
         series, table = _count_by_time(table, columns, times, counts, start, end)
+        series = replace(series, time_unit=time_unit)
     doubts.notice_other_issues(table, only, exclude)
 
     used = " and ".join(map(repr, columns.values()))
     if len(table) < len(whole):
         used += f", {len(table):,} of {len(whole):,} rows"
-    return replace(series, source=f"{table.name} ({used})", provenance=table.provenance(columns))
+    provenance = table.provenance(columns | units)
+    return replace(series, source=f"{table.name} ({used})", provenance=provenance)
+
+
+def _with_plain_columns(table: Table, given: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
+    """Add up counts such as "Major+Minor", and turn times such as 1:30:00 into hours."""
+    given = dict(given)
+    for role in ("count", "cumulative"):
+        if parts := parts_of(table, given[role]):
+            counts = added_up([table.numbers(part, blank=True) for part in parts])
+            table = table.with_column(given[role], counts, parts)
+
+    named = {table.find(str(given[role])): role for role in ("time", "interval") if given[role]}
+    for column in filter(table.is_readable, table.columns):
+        is_interval = INTERVAL.term.match(column).certainty == Certainty.NAME
+        if (is_interval or column in named) and holds_spelt_lengths(table, column):
+            faults: list[Fault] = []
+            hours = read_seconds(table, column, faults) / 3600
+            for fault in faults:
+                raise table.error(fault.rows, column, fault.message)
+            table = table.with_column(f"{column} (hours)", hours, [column])
+            if column in named:
+                given[named[column]] = f"{column} (hours)"
+    return table, given
+
+
+def _with_periods(
+    table: Table, columns: dict[str, str], given: Mapping[str, Any]
+) -> tuple[Table, dict[str, str]]:
+    """Beside counts, number the periods by the column that labels them, oldest first."""
+    if columns.keys().isdisjoint({"count", "cumulative"}) or columns.keys() & {"date", "interval"}:
+        return table, columns
+    if "time" in columns:
+        labels = [columns["time"]]
+    elif says_none(given["time"]):
+        labels = []
+    else:
+        labels = [name for name in table.columns if name not in columns.values()]
+
+    for column in filter(table.is_readable, labels):
+        numbered = with_numbered_periods(table, column)
+        if numbered is None:
+            continue
+        # Several projects, one below the other, also start again at week 1.
+        restarts = np.diff(table.numbers(column, blank=True, faults=[]), prepend=0) < 0
+        series = doubts.choices_of_one_series(table, restarts) if restarts.any() else []
+        if series and not any("year" in words(name) for name in series[0].options["only"]):
+            break
+        return numbered, {"time": column} | columns
+    return table, columns
+
+
+def _in_one_unit(table: Table, columns: Mapping[str, str]) -> tuple[Table, str, dict[str, str]]:
+    """The table with its times in one unit, that unit, and the column of units if there is one."""
+    clock = columns.get("time") or columns.get("interval")
+    if clock is None:
+        return table, "", {}
+    scale = scale_of(table, clock, year=CALENDAR_YEAR)
+    if scale.column is None:
+        return table, unit_label(clock), {}
+    converted = table.with_column(clock, table.numbers(clock) * scale.factor)
+    return converted, scale.unit, {"unit": scale.column}
 
 
 def _readable_rows(table: Table, columns: Mapping[str, str], drop_invalid: bool) -> Table:
@@ -214,12 +292,24 @@ def _read_times(
         )
         choices = doubts.choices_of_one_series(table, steps < 0) or [as_intervals]
         raise table.ask(steps < 0, column, message, *choices)
-    if counted and (steps == 0).any() and not is_numbered(table, column):  # week 0 is a period
+    if counted and (steps == 0).any() and not _numbers_periods(table, column):
         message = "the period has no length; a time beside a count must be the end of its period"
         raise table.ask(steps == 0, column, message, *([as_intervals] if times.all() else []))
+    if counted and (steps[1:] == 0).any():
+        message = f"rows with the same {column!r} are added up"
+        warn(f"{table.name}: {message}; if one of them is their total, exclude it", DataWarning)
     if counted and not given["time"]:
         doubts.notice_uneven_effort(table, column)
     return times
+
+
+def _numbers_periods(table: Table, column: str) -> bool:
+    """Whether a column numbers periods, of which some may be missing or have several rows."""
+    if is_numbered(table, column):
+        return True
+    steps = np.diff(np.unique(table.numbers(column)))
+    is_period = bool(kind_of(column)) or table.is_made(column)
+    return is_period and table.content(column).is_whole() and 2 * np.sum(steps == 1) > steps.size
 
 
 def _number(name: str, value: Any) -> float | None:
@@ -240,20 +330,20 @@ def _count_by_time(
     """The series of a table whose clock is a number."""
     start = _number("start", start)
     end = _number("end", end)
-    time_unit = unit_of(columns.get("time") or columns.get("interval") or "")
 
     # Weeks 31, 32, 33, … are a week long each, unless testing began earlier.
     offset = 0.0
-    if counts is not None and "time" in columns and is_numbered(table, columns["time"]):
+    if counts is not None and "time" in columns and _numbers_periods(table, columns["time"]):
         offset = float(times[0] - 1 if start is None else min(times[0] - 1, start))
     times = times - offset
     end = None if end is None else end - offset
 
     with located(table.name):
         if counts is None:
-            series = FailureSeries.from_times(times, end=end, time_unit=time_unit)
+            series = FailureSeries.from_times(times, end=end)
         else:
-            series = FailureSeries.from_counts(counts, ends=times, end=end, time_unit=time_unit)
+            ends, period = np.unique(times, return_inverse=True)
+            series = FailureSeries.from_counts(np.bincount(period, counts), ends=ends, end=end)
     series = replace(series, offset=offset)
     if start is None or start == offset:
         return Counted(series, table)

@@ -7,6 +7,7 @@ import shlex
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +30,7 @@ from relbench.workbench._notebook.wording import counted
 _TOPICS = ("growth", "lifedata", "markov", "systems", "design", "networks", "safety", "software")
 _MOST_COLUMNS = 60
 _MOST_CHOICES = 6
+_LARGEST_FORM = 2_000_000  # bytes
 _KINDS = {"number": "numbers", "date": "dates", "clock": "times of day", "empty": "nothing"}
 
 
@@ -77,6 +79,9 @@ def _as_model(path: Path, raw: bytes) -> _Model | None:
         nodes = count(rb"<node\b|\bnode\s*\[", "node")
         links = count(rb"<edge\b|\bedge\s*\[", "link")
         return _Model(found.name, f"{nodes} and {links}", ("network",))
+    if found == formats.SNDLIB:
+        links = count(rb"<link\b|(?m:^)\s*\S+ \( \S+ \S+ \)( [-\d.]+){4} \(", "link")
+        return _Model(found.name, links, ("network",))
     if found == formats.PRISM:
         transitions = count(rb"(?m)^ *\d+[ \t]+\d+[ \t]+\S", "transition")
         return _Model(found.name, transitions, ("markov_model",))
@@ -116,7 +121,7 @@ def _describe_tables(path: Path, reading: Mapping[str, Any]) -> Iterator[str]:
 
 def _describe_table(path: Path, reading: Mapping[str, Any]) -> Iterator[str]:
     with warnings.catch_warnings(record=True, action="always") as caught:
-        table = load_table(path, **reading)
+        table = _open(path, reading)
     guesses = [guess(study, table) for study in READERS if study in bundled("studies")]
     fitting = sorted(filter(None, guesses), key=lambda each: -each.evidence)
 
@@ -136,6 +141,17 @@ def _describe_table(path: Path, reading: Mapping[str, Any]) -> Iterator[str]:
         yield _printable(f"Formulas in {listing(unsaved)} have no stored value: {advice}.")
     elif not fitting:
         yield "No study recognises these headings. 'relbench list' shows how to name the columns."
+
+
+def _open(path: Path, reading: Mapping[str, Any]) -> Table:
+    """The table; for an FMEA form, as its study reads it, since its header may take two rows."""
+    from relbench.safety._fmea.header import open_form
+
+    is_form = False
+    if path.stat().st_size < _LARGEST_FORM:
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            is_form = guess("fmea", open_form(path, {}, reading)) is not None
+    return open_form(path, {}, reading) if is_form else load_table(path, **reading)
 
 
 def _column_lines(table: Table, guesses: list[Guess]) -> list[str]:

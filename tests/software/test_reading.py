@@ -88,7 +88,7 @@ def test_layouts(read, text, ends, counts):
         (TRACKER, {"start": "2025-01-01"}, "between start and end"),
         ("a,b\n1,2\n", {}, "cannot tell which column"),
         ("time\n5\n3\n", {}, "row 3, column 'time'.*interval"),
-        ("week,bugs\n2024-W10,1\n2024-W9,5\n", {}, "row 3, column 'week'.*sort"),
+        ("week,bugs\n2024-W10,1\n2024-W9,5\n2024-W11,2\n", {}, "row 3, column 'week'.*sort"),
         ("time\n5\n-3\n", {}, "row 3.*negative"),
         ("week,count\n1,2\n2,1.5\n", {}, "row 3, column 'count'"),
         ("hours,count\n40,2\n40,1\n", {}, "row 3.*no length"),

@@ -31,16 +31,31 @@ _GROUPED = {
 _SIGN = r"(?:US|[ACR])?\$|[€£¥₹₩₽₪₺]|(?:USD|EUR|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|kr\.?|zł)"
 _CURRENCY = re.compile(rf"^([+-]?)({_SIGN}) ?(?=[\d.,+-])|(?<=\d) ?({_SIGN})$")
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_WEEKDAY = r"(?:[a-z]+,? )?"
-_MONTH = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
+# How each month's name begins in English, German, French, Spanish, Italian, Dutch and Portuguese.
+# Dates are matched in ASCII, where a letter with an accent has become a question mark.
+_MONTHS = (
+    "jan|ene|gen",
+    "feb|f[eé?]v",
+    "m[aä?]r|mrz|mrt",
+    "apr|avr|abr",
+    "may|mai|mei|mag",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|ao[uû?]|ago",
+    "sep|set",
+    "oct|okt|ott|out",
+    "nov",
+    "d[eé?]c|dez|dic",
+)
+_WEEKDAY = r"(?:[a-z]+\.?,? )?"
+_MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 # How a date may be written. Whatever follows it is the time of day.
 DATE_LAYOUTS = tuple(
     re.compile(layout, re.IGNORECASE)
     for layout in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)(?=$|[T ])",
         r"(?P<day>\d\d?)(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)(?=$|[T ,])",
-        rf"{_WEEKDAY}(?P<day>\d\d?)[-/ ]{_MONTH}[-/ ,]+(?P<year>\d{{4}}|\d\d)\b(?!:)",
+        rf"{_WEEKDAY}(?P<day>\d\d?)(?:[-/ ]|\. ?){_MONTH}[-/ ,]+(?P<year>\d{{4}}|\d\d)\b(?!:)",
         rf"{_WEEKDAY}{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})\b",
     )
 )
@@ -146,6 +161,12 @@ def is_clock(text: str) -> bool:
 def is_date(text: str) -> bool:
     """Whether this has the shape of a date."""
     return any(layout.match(text) for layout in DATE_LAYOUTS)
+
+
+def month_of(name: str) -> int:
+    """The number of the month whose name begins so, or else 0."""
+    numbers = (number for number, start in enumerate(_MONTHS, 1) if re.match(start, name.lower()))
+    return next(numbers, 0)
 
 
 def is_value(text: str) -> bool:

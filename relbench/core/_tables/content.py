@@ -14,22 +14,38 @@ from relbench.core._tables.dates import from_serial_days
 
 FAILED_WORDS = frozenset(
     {"f", "fail", "failed", "failure", "broken", "exact", "dead", "ausgefallen", "ausfall"}
+    | {"defekt", "bruch", "gebrochen", "nok", "n.i.o.", "défaillant", "fractured", "fracture"}
 )
 WORKING_WORDS = frozenset(
     {"s", "c", "suspended", "suspension", "censored", "right", "right censored", "ok", "survived"}
     | {"running", "working", "run out", "runout", "alive", "in service", "zensiert", "intakt"}
     | {"still running", "still working", "still in service", "not failed", "unfailed", "no failure"}
+    | {"i.o.", "durchläufer", "en service", "en servicio", "censuré", "censurado", "unbroken"}
+    | {"pass", "passed", "did not fail", "susp", "survivor"}
 )
 LEFT_WORDS = frozenset({"left", "left censored"})
 INTERVAL_WORDS = frozenset({"interval", "interval censored"})
 _STATUS_WORDS = FAILED_WORDS | WORKING_WORDS | LEFT_WORDS | INTERVAL_WORDS
 PLANNED_REMOVAL = re.compile(r"(planned|preventive|preventative|scheduled)\b")
+_STILL_WORKED = re.compile(
+    r"^(active|operating|operational|installed|in use|in operation|good|healthy|in betrieb)$"
+    r"|\b(still (running|working|in|ok|operat)|(no|not|without|never) (fail|br[eo]a?k|fault)"
+    r"|unfailed|run ?out|suspended|censored|survived|end of (the )?test"
+    r"|test (was )?(stopped|ended|terminated))"
+)
 _OPEN_BOUND = re.compile(r"\*|[+-]?(inf(inity)?|∞)", re.IGNORECASE)
 
 
 def plain(text: str) -> str:
     """A cell in lower case, with "Run-out" and "run_out" both as "run out"."""
     return re.sub(r"(?<=\w)[-_\s]+", " ", text.casefold())
+
+
+def may_mean_working(text: str) -> bool:
+    """Whether a remark, such as "test stopped" or "planned", suggests that a unit did not fail."""
+    words = plain(text)
+    known = len(words) > 1 and words in WORKING_WORDS - {"right"}
+    return known or bool(PLANNED_REMOVAL.match(words) or _STILL_WORKED.search(words))
 
 
 def _kind(text: str) -> str:

@@ -30,8 +30,8 @@ _LONGEST = 64
 _DAY = 86_400_000_000  # microseconds
 _TO_LAYOUT = bytes.maketrans(b"123456789", b"0" * 9)
 _TIME_OF_DAY = re.compile(
-    r"(?:(?:[T ,]+| at )(?P<hour>\d\d?)(?=:| ?[ap]\.?m)"
-    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
+    r"(?:(?:[T ,]+| at )(?P<hour>\d\d?)(?=:|h\d|\.\d\d\.\d\d| ?[ap]\.?m)"
+    r"(?:[:h.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
     r"(?: ?(?P<half>[ap])\.?m\b\.?)?"
     r"(?: ?(?:UTC|GMT)?(?P<sign>[+-])(?P<zone_hours>\d\d?)(?::?(?P<zone_minutes>\d\d))?)?"
     r"(?: ?[(\[]?(?P<zone>[a-z][a-z_/-]*)[)\]]?)?)?[ ,]*",
@@ -151,6 +151,7 @@ def split_dates(texts: Array) -> Fields:
         dotted=np.zeros(size, bool),
         zones=[],
     )
+
     for layout, rows, characters in _layouts(texts) if size else ():
         start = len(layout) - len(layout.lstrip())
         date = next(filter(None, (form.match(layout, start) for form in cells.DATE_LAYOUTS)), None)
@@ -166,7 +167,7 @@ def _fill(
     """Enter the cells of one layout."""
     parts = date.groupdict()
     if "name" in parts:
-        month = np.full(len(characters), cells.MONTHS.index(parts["name"].lower()) + 1)
+        month = np.full(len(characters), cells.month_of(parts["name"]))
     else:
         month = _digits(characters, date, "month")
     fields.microseconds[rows], possible = _time_of_day(characters, clock)

@@ -69,7 +69,8 @@ def _decode(raw: bytes, encoding: str | None, name: str) -> str:
     message = f"{name} is not UTF-8; it was read as cp1252"
     if sample := readings.pop("cp1252", ""):
         message += f", which gives {sample!r}"
-    others = [f"{spell(encoding=page)} gives {text!r}" for page, text in readings.items()]
+    differing = {page: text for page, text in readings.items() if text != sample}
+    others = [f"{spell(encoding=page)} gives {text!r}" for page, text in differing.items()]
     warn("; ".join([message, *others[:4]]), DataWarning)
     return western
 

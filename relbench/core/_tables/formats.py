@@ -20,9 +20,13 @@ class Format(NamedTuple):
 
 GRAPHML = Format("a GraphML network", "the study network reads it")
 GML = Format("a GML network", "the study network reads it")
+SNDLIB = Format("an SNDlib network", "the study network reads it")
 OPEN_PSA = Format("an Open-PSA model", "the study fault_tree reads it")
 PRISM = Format("a PRISM transition file", "the study markov_model reads it")
 TOML = Format("a TOML file", "the study system_model reads model files")
+
+_PRISM_MODEL = Format("a PRISM model", "export its transitions with -exporttrans")
+_PRISM_COMPANION = Format("a part of a PRISM export", "give the .tra file beside it")
 
 _SAVE_AS = "save it as xlsx or CSV"
 _UNPACK = "unpack it, and give the CSV or xlsx file inside"
@@ -55,18 +59,24 @@ _ARCHIVED = {
 }
 _MARKUP = {
     r"(<[?!].*)?<graphml\b": GRAPHML,
+    r"\W*\?SNDlib native format|<.*<networkStructure\b": SNDLIB,
     r"(<[?!].*)?<opsa-mef\b": OPEN_PSA,
     r"(<[?!].*)?<(!doctype html|html|table)\b": Format("an HTML page", _SAVE_AS),
     r"<\?xml\b|<[\w:.-]+(\s+[\w:.-]+=[^>]*)?>\s*<": Format("an XML document"),
     r'\{\s*"[^"\n]*"\s*:|\[\s*(\{\s*"|\[\s*["\d-])': Format("JSON", _THROUGH_PANDAS),
     r"(creator [^\n]*\s+)?(version [^\n]*\s+)?graph\s+\[\s": GML,
     r"(strict\s+)?(di)?graph\s+(\S+\s*)?\{": Format("a Graphviz graph"),
+    r"\*(network [^\n]*\s+\*)?vertices\s+\d": Format("a Pajek network", "export it as GraphML"),
     r"version https://git-lfs": Format("a Git LFS pointer", "fetch the file that it stands for"),
 }
 _SUFFIXES = {
     ".toml": TOML,
     ".tra": PRISM,
+    **dict.fromkeys((".sm", ".pm", ".nm", ".prism"), _PRISM_MODEL),
+    **dict.fromkeys((".sta", ".lab", ".srew", ".trew"), _PRISM_COMPANION),
     ".gml": GML,
+    ".jmp": Format("a JMP table"),
+    **dict.fromkeys((".mtw", ".mpj"), Format("a Minitab file")),
     ".yaml": Format("a YAML file"),
     ".yml": Format("a YAML file"),
     ".sas7bdat": Format("a SAS file", _THROUGH_PANDAS),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -20,9 +19,9 @@ from relbench.core._tables.content import Content
 from relbench.core._tables.options import Options
 from relbench.core._tables.provenance import Provenance, announce
 from relbench.core._tables.questions import Choice, Question, spell
+from relbench.core._tables.summaries import find_summaries
 from relbench.core._tables.workbooks import Cell, Worksheet
 
-_TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale?|totaal):?", re.IGNORECASE)
 _SPACERS = ["", " ", "\t", "\xa0", "-", "–", "---"]
 _REASON = "left out because"
 _SAMPLE = 300
@@ -44,10 +43,12 @@ class Grid:
         self.name = name
         self.options = options
         self.sheet = worksheet.title if worksheet else None
+        self.selection: Mapping[str, Mapping[str, Any]] = {}  # the user's only and exclude
         self._worksheet = worksheet
         self._text = source if isinstance(source, sheets.Sheet) else None
         self._places: dict[str, int] = {}
         self._typed_names: dict[str, str] = {}  # where a unit or a number was added to a heading
+        self._made: dict[str, tuple[str, ...]] = {}  # worked-out columns, and what they stand for
         self._left_out: tuple[pd.DataFrame, ...] = ()
         self._contents: dict[str, Content] = {}
         self._unsaved: list[Cell] = []
@@ -67,8 +68,9 @@ class Grid:
         self._drop_empty_rows()
         for place in self._frame.columns:
             self._add_column(header, place)
+        self._file_places = dict(self._places)
         self._record_units()
-        self._drop_totals()
+        self._drop_summaries()
         self._inspect_worksheet()
         if not len(self):
             raise InputError(f"{self.name}: there are no rows below the column names")
@@ -134,14 +136,13 @@ class Grid:
             number = pd.Index([self._text.header_row + 1], name="row")
             self._left_out += (pd.DataFrame([row], number, [_REASON, *self.columns]),)
 
-    def _drop_totals(self) -> None:
-        if self._text is None or len(self) < 3:
+    def _drop_summaries(self) -> None:
+        if self._text is None:
             return
-        for place, value in self._frame.iloc[-1].dropna().head(1).items():
-            if _TOTALS.fullmatch(str(value).strip()) and (self._frame[place] == value).sum() == 1:
-                warn(f"{self.name}: left out row {self.rows[-1]}, a row of totals", DataWarning)
-                self._left_out += (self._listed(np.array([-1]), "it is a row of totals"),)
-                self._keep(slice(-1))
+        for positions, what in find_summaries(self._frame, self._text.header):
+            warn(f"{self.name}: left out {name_rows(self.rows[positions])}, {what}", DataWarning)
+            self._left_out += (self._listed(positions, f"it is {what}"),)
+            self._keep(np.delete(np.arange(len(self)), positions))
 
     def _inspect_worksheet(self) -> None:
         """Mention hidden rows, and note the formulas whose columns cannot be read."""
@@ -209,6 +210,29 @@ class Grid:
         part._keep(np.asarray(selection))
         return part
 
+    def with_column(self, name: str, values: Array, made_of: Sequence[str] = ()) -> Self:
+        """The table with a column of floats or texts that was worked out from the ones ``made_of``.
+
+        It takes their place, and that of any column with its name. Rows that are left out are
+        still listed as they were typed.
+        """
+        place = max(self._frame.columns) + 1
+        table = copy.copy(self)
+        table._frame = self._frame.copy(deep=False)
+        table._frame[place] = pd.Series(values, self._frame.index, values.dtype)
+        kept = [column for column in self.columns if column == name or column not in made_of]
+        table._places = {column: self._places[column] for column in kept} | {name: place}
+        table._typed_names = {
+            column: self._typed_names.get(column, name) for column in table._places
+        }
+        table._made = {**self._made, name: (*self._made.get(name, ()), *made_of)}
+        table._contents = {each: seen for each, seen in self._contents.items() if each != name}
+        return table
+
+    def is_made(self, column: str) -> bool:
+        """Whether a column was worked out, rather than read."""
+        return column in self._made
+
     def leave_out(self, mask: ArrayLike, reason: str) -> Self:
         """The table without the rows under a mask. ``reason`` completes "left out because …"."""
         if not np.any(mask):
@@ -224,7 +248,7 @@ class Grid:
             typed = self._text.rows_as_typed(self._frame.index[positions].to_numpy())
         else:
             typed = self._frame.iloc[positions].astype(object).map(as_text)
-        listed = typed[list(self._places.values())].set_axis(self.columns, axis=1)
+        listed = typed[list(self._file_places.values())].set_axis(list(self._file_places), axis=1)
         listed.insert(0, _REASON, reason, allow_duplicates=True)
         return listed.set_axis(pd.Index(self.rows[positions], name="row", tupleize_cols=False))
 
@@ -233,12 +257,13 @@ class Grid:
         if self._left_out:
             left_out = pd.concat(self._left_out)
         else:
-            left_out = pd.DataFrame(columns=[_REASON, *self.columns]).rename_axis("row")
+            left_out = pd.DataFrame(columns=[_REASON, *self._file_places]).rename_axis("row")
+        used = {part for name in columns.values() for part in (name, *self._made.get(name, ()))}
         record = Provenance(
             file=self.name,
             sheet=self.sheet,
             columns=dict(columns),
-            unused=tuple(name for name in self.columns if name not in columns.values()),
+            unused=tuple(name for name in self._file_places if name not in used),
             rows_used=len(self),
             left_out=left_out.sort_index() if self._text else left_out,
         )
@@ -278,7 +303,9 @@ class Grid:
     def _as_typed(self, column: str) -> pd.Series:
         """The column before any conversion, which may mean parsing the file again."""
         values = self._values(column)
-        if self._text is None or pd.api.types.infer_dtype(values) == "string":
+        if self._text is None or column in self._made:
+            return values
+        if pd.api.types.infer_dtype(values) == "string":
             return values
         if values.dtype.kind == "i" and self._text.plain_integers(first=values.name == 0):
             return values

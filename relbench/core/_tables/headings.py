@@ -11,7 +11,7 @@ _GERMAN = {
     "system": "anlage aggregat",
     "component": "komponente bauteil",
     "machine": "maschine gerät fahrzeug pumpe",
-    "failure": "ausfall störung",
+    "failure": "ausfall störung stör stoerung",
     "failed": "ausgefallen",
     "downtime": "stillstand",
     "start": "beginn anfang von",
@@ -49,7 +49,33 @@ _GERMAN = {
 _ENGLISH = {stem: word for word, stems in _GERMAN.items() for stem in stems.split()}
 _STEM = re.compile("|".join(sorted(_ENGLISH, key=len, reverse=True)))
 _COMPOUND = re.compile(rf"(?:{_STEM.pattern})(?:[sn]?(?:{_STEM.pattern})){{0,2}}")
-_ABBREVIATIONS = {"malfunct": "malfunction", "malfn": "malfunction", "dur": "duration"}
+# Whole words: abbreviations, French, Spanish, Italian, Portuguese and Dutch, and the names that
+# maintenance systems give their fields.
+_OTHER_WORDS = {
+    "malfunction": "malfunct malfn",
+    "duration": "dur durée duree duración duracion durata duração duur",
+    "start": "début debut inicio início inizio actstart",
+    "end": "fin fim einde actfinish",
+    "date": "fecha",
+    "time": "heure hora tijd temps tiempo",
+    "hours": "heures horas uren",
+    "days": "jours días dias giorni dagen",
+    "week": "woche semaine semana settimana",
+    "month": "monat mois",
+    "failure": "panne défaillance avería averia falla fallo guasto falha storing",
+    "equipment": "équipement equipement equipo equipamento equnr",
+    "machine": "máquina maquina macchina",
+    "asset": "assetnum assetid",
+    "state": "état etat estado stato",
+    "count": "quantité cantidad quantità quantidade aantal",
+    "report date": "reportdate",
+    "failure date": "faildate",
+    "start date": "ausvn startdate",
+    "start time": "auztv starttime",
+    "end date": "ausbs enddate",
+    "end time": "auztb endtime",
+}
+_MEANINGS = {word: same.split() for same, others in _OTHER_WORDS.items() for word in others.split()}
 
 _UNIT_WORDS = {
     "milliseconds": "millisecond ms",
@@ -67,6 +93,10 @@ _UNIT_WORDS = {
     "km": "kms kilometre kilometres kilometer kilometers",
 }
 UNITS = {word: unit for unit, short in _UNIT_WORDS.items() for word in (unit, *short.split())}
+_IDENTIFIERS = frozenset(
+    {"id", "serial", "sn", "no", "nr", "number", "num", "wonum", "wo", "index", "row", "code"}
+    | {"unit", "sample", "specimen", "item", "tag", "order", "notification", "ticket", "key"}
+)
 
 
 def words(heading: object) -> list[str]:
@@ -81,7 +111,7 @@ def _words(heading: str) -> tuple[str, ...]:
     found = []
     for word in re.findall(r"[^\W\d_]+", text.casefold()):
         stems = _STEM.findall(word) if _COMPOUND.fullmatch(word) else []
-        found += [_ENGLISH[stem] for stem in stems] or [_ABBREVIATIONS.get(word, word)]
+        found += [_ENGLISH[stem] for stem in stems] or _MEANINGS.get(word, [word])
     return tuple(found)
 
 
@@ -108,3 +138,11 @@ def keys(heading: str) -> frozenset[str]:
     elif len(parts) > 1 and parts[-1] in UNITS:
         parts = parts[:-2] if parts[-2] == "in" else parts[:-1]
     return frozenset({key(heading), key(before_bracket), "".join(parts)} - {""})
+
+
+def is_identifier(heading: str) -> bool:
+    """Whether a heading, such as "Serial no" or "WONUM", speaks of labels rather than amounts."""
+    parts = words(heading)
+    if not parts or "of" in parts or not UNITS.keys().isdisjoint(parts):
+        return False
+    return parts[-1] in _IDENTIFIERS or parts == ["s", "n"]

@@ -14,6 +14,7 @@ import numpy as np
 
 from relbench.core._errors import InputError, listing, suggest
 from relbench.core._tables.content import Content
+from relbench.core._tables.headings import is_identifier
 from relbench.core._tables.questions import Choice, Question
 from relbench.core._tables.table import Table, TableSource, load_table, preview_sheets
 from relbench.core._tables.vocabulary import Certainty, Match, Term
@@ -234,12 +235,12 @@ class _Resolver:
         if role.name not in self.declined:
             # Reading a well-named column gives the better message, about the cell at fault.
             fallback = headed or (suited if role.by_content else [])
-            if len(fallback) == 1:
+            if len(fallback) == 1 and (headed or not self._is_label(role, fallback[0])):
                 self.found[role.name] = fallback[0]
                 return
 
         choices = [
-            self._choice(other, column, "unlikely" if other.term.rules_out(column) else "")
+            self._choice(other, column, "unlikely" if self._is_unlikely(other, column) else "")
             for other in self._group(role)
             for column in free
             if self._suits(other, column)
@@ -250,6 +251,13 @@ class _Resolver:
             f"{listing(self.table.columns, 12)} holds {role.term.what}",
             choices or [self._choice(role, column) for column in free],
         )
+
+    def _is_label(self, role: Role, column: str) -> bool:
+        """Whether a column only numbers things, where the role needs a time."""
+        return role.term.is_time and is_identifier(column) and self.table.content(column).is_whole()
+
+    def _is_unlikely(self, role: Role, column: str) -> bool:
+        return role.term.rules_out(column) or self._is_label(role, column)
 
     def guard(self, role: Role) -> None:
         """Ask about any unused column that may be this role's, unless the user has spoken."""

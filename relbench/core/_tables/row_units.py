@@ -13,6 +13,7 @@ from relbench.core._errors import listing
 from relbench.core._tables import cells
 from relbench.core._tables.headings import UNITS, words
 from relbench.core._tables.questions import Choice, Question
+from relbench.core._tables.selection import selecting
 from relbench.core._tables.table import Fault, Table
 from relbench.core._tables.units import SECONDS, multiple_in, rate_unit_of, unit_of
 
@@ -148,7 +149,7 @@ def _which_kind(
         if unit := unit_in_cell(text, rate=rate).unit:
             like = next((kind for kind in kinds if ratio_of(unit, kind, year) > 0), unit)
             kinds.setdefault(like, []).append(text)
-    choices = [Choice({"only": {units: "|".join(same)}}) for same in kinds.values()]
+    choices = [Choice(selecting(table, "only", units, same)) for same in kinds.values()]
     return Question(
         f"{table.name}: by {units!r}, the rows of {column!r} are in {listing(kinds)}, which "
         "cannot be converted into each other. Take one kind at a time",

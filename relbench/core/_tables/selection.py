@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import copy
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,23 @@ def select_rows(
             raise InputError(f"{table.name}: no row is left after selecting by {rule.column!r}")
         chosen = chosen.leave_out(rule.unwanted[kept], rule.reason)
         kept &= ~rule.unwanted
+    if only or exclude:
+        chosen = copy.copy(chosen)
+        chosen.selection = {"only": only or {}, "exclude": exclude or {}}
     return chosen
+
+
+def selecting(table: Table, option: str, column: str, values: Iterable[str]) -> dict[str, Any]:
+    """The option ``only`` or ``exclude`` for these values, with what the user has in it already.
+
+    A suggestion replaces the earlier option when it is pasted, so it must repeat that.
+    """
+    before = dict(table.selection.get(option, {}))
+    name = next((name for name in before if table.find(str(name)) == column), column)
+    earlier = _values(before[name]) if name in before and option == "exclude" else []
+    chosen = [*earlier, *values]
+    joined = chosen if any("|" in value for value in chosen) else "|".join(chosen)
+    return {option: before | {name: joined}}
 
 
 def _values(values: Any) -> list[str]:

@@ -97,7 +97,9 @@ class Table(Grid):
         values = self._values(column)
         if values.dtype.kind not in ("iuf" if self._text else "iufb"):
             return None
-        if self._worksheet:
+        if column in self._made:
+            settled = True
+        elif self._worksheet:
             settled = not self._stored_as_text(column).any()
         else:
             settled = bool(self.options.decimal) or self._decimal_hint is not None
@@ -252,6 +254,7 @@ class Table(Grid):
         made = type(self)(name or self.name, frame, self.options)
         made.rows = rows
         made._parent = self
+        made._decimal_hint = "" if name else self._decimal_hint
         return made
 
 

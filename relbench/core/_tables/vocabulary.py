@@ -57,6 +57,8 @@ class Term:
         A value that changes nothing if every row has it, such as a count of 1.
     is_tally : bool
         Whether any heading like "No. of stops" or "Cable count" is a hint.
+    is_time : bool
+        Whether the column holds times, for which serial numbers are never taken unasked.
     """
 
     what: str
@@ -68,6 +70,7 @@ class Term:
     betrays: Callable[[Content], bool] | None = None
     harmless: str = ""
     is_tally: bool = False
+    is_time: bool = False
 
     def also(self, names: str = "", *, hints: str = "", never: str = "") -> Self:
         """This term with a topic's own headings added."""
@@ -126,6 +129,7 @@ TIME = Term(
     "hrs h days weeks months years cycles kilocycles revolutions km miles distance",
     never="id code cost price per",
     holds=Content.is_amount,
+    is_time=True,
 )
 FAILED = Term(
     "the status, with 1 for a failure",
@@ -198,8 +202,9 @@ DOWN = Term(
     words="down failure failed fail fault malfunction breakdown tf, start started begin began "
     "opened from occurred outage, time date datetime timestamp age t hours days kilohours cycles "
     "miles km",
-    never=f"{_NO_MOMENT} mode duration ttr length",
+    never=f"{_NO_MOMENT} mode duration ttr length waiting wait response labour labor spent lost",
     holds=Content.is_time,
+    is_time=True,
 )
 UP = Term(
     "the times back in service",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from relbench.core._tables import cells
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.headings import words
@@ -11,6 +13,14 @@ from relbench.core._tables.table import Table
 
 _FILLERS = frozenset({"date", "day", "dt", "d", "time", "t", "tm", "clock", "of", "at", "hh", "mm"})
 _STARTING = frozenset({"start", "started", "begin", "began", "from", "failed", "failure"})
+_CLOCK_WORDS = (
+    _FILLERS
+    | _STARTING
+    | {"end", "ended", "finish", "finished", "stop", "stopped", "to", "until", "restored", "hhmm"}
+    | {"malfunction", "fault", "outage", "breakdown", "actual", "ss", "hhmmss"}
+)
+_PADDED = re.compile(r"0\d{3}(\d\d)?|0\d[.,]\d\d")  # nobody writes an age with a leading zero
+_ENDS = frozenset({"start", "begin", "from", "end", "finish", "stop", "to", "until", "hhmm"})
 
 
 def holds_dates(table: Table, column: str) -> bool:
@@ -35,6 +45,71 @@ def holds_days(table: Table, column: str) -> bool:
         return table.content(column).is_whole()
     days = map(without_midnight, table.content(column).texts)
     return holds_dates(table, column) and not any(":" in day for day in days)
+
+
+def as_clock(texts: list[str]) -> list[str]:
+    """Times of day such as 0800, 83000, 8.30, 8h30 or a day's fraction, written with colons.
+
+    A cell that is no such time stays as it is.
+    """
+    numbers = [cells.any_number(text) for text in texts]
+    values = [number for number in numbers if number is not None]
+    if values and 0 <= min(values) <= max(values) <= 1 and any(value % 1 for value in values):
+        return [
+            text if number is None else _clock_at(round(86_400 * number))
+            for text, number in zip(texts, numbers, strict=True)
+        ]
+
+    width = 6 if any(text.isdecimal() and len(text) > 4 for text in texts) else 4
+    has_minutes_after_mark = any(value % 1 for value in values)
+    clocks = []
+    for text in texts:
+        if has_minutes_after_mark and (match := re.fullmatch(r"(\d\d?)(?:[.,](\d\d?))?", text)):
+            digits = f"{match[1]:0>2}{match[2] or '':0<2}"  # a spreadsheet makes 8.3 of 8.30
+        elif match := re.fullmatch(r"(?i)(\d\d?) ?[h.] ?(\d\d)?", text):
+            digits = f"{match[1]:0>2}{match[2] or '00'}"
+        else:
+            digits = text.zfill(width) if text else ""
+        valid = re.fullmatch(r"(?:[01]\d|2[0-3])(?:[0-5]\d){1,2}|24(?:00){1,2}", digits)
+        clocks.append(":".join(re.findall("..", digits)) if valid else text)
+    return clocks
+
+
+def _clock_at(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def may_be_clock(table: Table, column: str) -> bool:
+    """Whether a column's heading and cells would suit times of day that lack their colons."""
+    content = table.content(column)
+    heading = set(words(column))
+    if not heading or not heading <= _CLOCK_WORDS or not content.texts:
+        return False
+    typed = table.take(np.arange(min(len(table), 300))).labels(column, blank=True)[1]
+    clocks = as_clock([text for text in typed if text.lower() not in cells.MISSING])
+    valid = [clock for clock in clocks if cells.is_clock(clock)]
+    is_typical = max(valid, default="") >= "06" or any(map(_PADDED.fullmatch, typed))
+    return 10 * len(valid) >= 9 * len(clocks) and is_typical
+
+
+def is_start_or_end(heading: str) -> bool:
+    """Whether a heading has a word such as "start" or "to"."""
+    return not _ENDS.isdisjoint(words(heading))
+
+
+def is_surely_clock(table: Table, column: str, days: list[str]) -> bool:
+    """Whether such a column cannot well be anything else, beside these columns of dates."""
+    if column in days or not may_be_clock(table, column):
+        return False
+    texts = table.labels(column, blank=True)[1]
+    if any(map(_PADDED.fullmatch, texts)):
+        return True
+    if not is_start_or_end(column):  # a "Time" may be an age, or a length
+        return False
+    content = table.content(column)
+    has_own_date = any(_subject(day) == _subject(column) for day in days)
+    is_fraction = content.numbers.max(initial=0) <= 1 and "time" in words(column)
+    return content.kind == "text" or is_fraction or (has_own_date and content.is_whole())
 
 
 def without_midnight(text: str) -> str:

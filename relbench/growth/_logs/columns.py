@@ -11,14 +11,22 @@ import numpy as np
 
 from relbench.core._errors import InputError, listing
 from relbench.core._tables import vocabulary as terms
-from relbench.core._tables.headings import words
+from relbench.core._tables.headings import UNITS, words
+from relbench.core._tables.lengths import parts_of
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.resolver import Role, resolve, says_none
+from relbench.core._tables.row_units import ratio_of, unit_columns
 from relbench.core._tables.table import Table
 from relbench.core._tables.units import SECONDS
 from relbench.core._tables.units import unit_of as unit_of
 from relbench.core._tables.vocabulary import Term
-from relbench.growth._logs.clocks import holds_clocks, holds_dates, holds_days, pair_clocks
+from relbench.growth._logs.clocks import (
+    holds_clocks,
+    holds_dates,
+    holds_days,
+    may_be_clock,
+    pair_clocks,
+)
 from relbench.growth._logs.events import holds_events, marks_more_than_failures
 
 _UP = Role("up", terms.UP, group="repair")
@@ -49,13 +57,19 @@ _COUNT = Role(
 ROLES = (_UP, _DURATION, _EVENT, _COUNT, _SYSTEM, _DOWN)
 
 # Beside a date these words speak of the failure. Beside a number they may be anything.
-_DOWN_IF_DATED = replace(terms.DOWN, words=f"{terms.DOWN.words} event incident trip stop stopped")
+_DOWN_IF_DATED = replace(
+    terms.DOWN, words=f"{terms.DOWN.words} event incident trip tripped stop stopped"
+)
 _PLACES = frozenset(
     {"cluster", "site", "plant", "station", "line", "facility", "farm", "werk", "standort"}
 )
 _FEW_MOVE = 0.05  # so few names in two places are likelier moves or slips than namesakes
 _CODE_HEADINGS = (["fault"], ["failure"], ["malfunction"], ["breakdown"], ["outage"])
 _PARTS = frozenset({"component", "unit", "item", "tag", "node"})
+_STOPS = re.compile(
+    r"((no|nr|num|number|count) (of )?)?(stops|stoppages|failures|faults|trips|breakdowns|outages"
+    r"|events|occurrences)|((stop|failure|fault|trip|event) )?(count|frequency)"
+)
 _ZONE = re.compile(r"\b(?:UTC|GMT|BST|[CEW]ES?T|[CEMP][SD]T|IST|JST)\b(?: ?[+-]\d+)?")
 _PAPERWORK = re.compile(
     r"report|due|creat|updat|modif|chang|enter|logg|observ|seen|instal|commiss|export|plan|next"
@@ -69,6 +83,7 @@ class Columns:
     roles: dict[str, str] = field(default_factory=dict)
     clocks: dict[str, str] = field(default_factory=dict)  # the time of day of a column of dates
     systems: list[str] = field(default_factory=list)  # the columns that together name a system
+    named: set[str] = field(default_factory=set)  # the roles whose columns the user chose
     cautions: list[str] = field(default_factory=list)
 
     @property
@@ -89,13 +104,6 @@ class Columns:
         return purposes
 
 
-def parts_of(table: Table, name: Any) -> list[str]:
-    """The columns of a name such as "cluster+node"; or else none."""
-    if not isinstance(name, str) or "+" not in name or table.find(name):
-        return []
-    return [table.column(part.strip()) for part in name.split("+")]
-
-
 def find_columns(table: Table, given: Mapping[str, Any], taken: Collection[str] = ()) -> Columns:
     """The column of each role that has one: as ``given``, or else detected among the free ones."""
     finder = _Finder(table, given, taken)
@@ -109,8 +117,13 @@ def find_columns(table: Table, given: Mapping[str, Any], taken: Collection[str] 
     finder.question_ends()
     finder.question_repairs()
     finder.question_clocks()
+    finder.question_counts()
     finder.qualify_systems()
     return finder.columns
+
+
+def _phrase(heading: str) -> str:
+    return " ".join(words(heading))
 
 
 class _Finder:
@@ -118,16 +131,17 @@ class _Finder:
 
     def __init__(self, table: Table, given: Mapping[str, Any], taken: Collection[str]) -> None:
         self.table = table
-        self.taken = list(taken)
+        self.taken = [*taken, *unit_columns(table)]
         self.columns = Columns(clocks=pair_clocks(table))
         self.roles = self.columns.roles
+        self._joined: dict[str, str] = {}
         self.given = {role: self._named(role, name) for role, name in given.items()}
 
         if self.given.get("up") and self.given["up"] == self.given.get("down"):
             self.given["up"] = False  # repairs that take no time
         optional = [replace(role, term=Term(""), required=False, guarded=False) for role in ROLES]
         self.roles |= resolve(table, optional, self.given)
-        self.named = set(self.roles)
+        self.named = self.columns.named = set(self.roles)
         self.declined = {role for role, name in self.given.items() if name is False}
 
         for day, clock in list(self.columns.clocks.items()):
@@ -147,7 +161,9 @@ class _Finder:
             return parts[-1]
         if len(parts) == 2 and role in ("down", "up"):
             day, clock = parts
-            self.columns.clocks[day] = clock
+            if role == "up" and self._joined.get(day, clock) != clock:
+                return clock  # both times of day belong to one date
+            self.columns.clocks[day] = self._joined[day] = clock
             return day
         return self.table.column(str(name))
 
@@ -178,18 +194,42 @@ class _Finder:
         up = _UP
         if self.table.find("up") and self.table.find("down"):  # even if they are all 0 and 1
             up = replace(_UP, term=replace(terms.UP, holds=lambda content: content.kind != "text"))
-        self._resolve(up)
+        self._resolve(up, skip=[name for name in self._free() if "to event" in _phrase(name)])
         if length and "up" in self.roles and self._is_number(self.roles["up"]):
             self.taken.append(self.roles.pop("up"))  # an "Up time" beside it is a length too
         if "up" not in self.roles:
-            self._resolve(_DURATION)
+            self._resolve(_DURATION, skip=self._lengths_said_twice())
         if length and not self.columns.repair and "duration" not in self.declined:
             self.roles["duration"] = length
+
+    def _lengths_said_twice(self) -> list[str]:
+        """The columns that repeat a length in a coarser unit. Ask if they may be its parts."""
+        table = self.table
+        lengths = [name for name in self._free() if self._fits(terms.DURATION, name)]
+        lengths = [name for name in lengths if unit_of(name) in SECONDS and self._is_number(name)]
+        lengths.sort(key=lambda name: -SECONDS[unit_of(name)])
+        subjects = {frozenset(words(name)).difference(UNITS) for name in lengths}
+        units = set(map(unit_of, lengths))
+        if "duration" in self.declined or len(subjects) != 1 or not 1 < len(units) == len(lengths):
+            return []
+
+        *coarser, finest = lengths
+        first = table.take(np.arange(min(len(table), 200)))
+        fine = np.nan_to_num(first.numbers(finest, blank=True, faults=[]))
+        for name in coarser:
+            converted = fine * ratio_of(unit_of(finest), unit_of(name))
+            coarse = np.nan_to_num(first.numbers(name, blank=True, faults=[]))
+            if (np.abs(coarse - converted) > 0.051).any():
+                choices = [Choice({"duration": "+".join(lengths)}, "if they are to be added up")]
+                choices += [Choice({"duration": each}, "if it is the whole") for each in lengths]
+                problem = f"which of {listing(lengths)} is the length of an outage?"
+                raise Question(f"{table.name}: {problem}", choices)
+        return coarser
 
     def _spaced_downtime(self) -> str | None:
         """A column "Down time" that is a length, as another column holds the moment of failure."""
         table = self.table
-        name = next((n for n in self._free() if " down time " in f" {' '.join(words(n))} "), None)
+        name = next((n for n in self._free() if " down time " in f" {_phrase(n)} "), None)
         if name is None or holds_dates(table, name) or not table.content(name).is_time():
             return None
         others = [other for other in self._free() if other != name]
@@ -224,22 +264,72 @@ class _Finder:
         if only_failures and (len(moments) > 1 or "down" in self.roles):
             self._resolve(replace(_EVENT, guarded=False))  # before "failed" is taken for a time
         self._resolve(_SYSTEM)
-        self._resolve(down, skip=[name for name in numbers if down.term.match(name).certainty])
+        skip = [name for name in numbers if down.term.match(name).certainty]
+        if any(holds_dates(self.table, name) for name in moments):
+            skip += self._parts_of_a_length()
+            skip += [name for name in moments if "repair" in words(name) and self._is_number(name)]
+        self._resolve(down, skip=skip)
         if only_failures:
             self._resolve(_EVENT, _COUNT)
-        elif "count" in self.roles:
-            raise InputError("count applies only to a log of failures that has no repair times")
+
+    def _parts_of_a_length(self) -> list[str]:
+        """Columns headed only "Hours" and "Minutes", or the like, if there are several."""
+        names = [name for name in self._free() if _phrase(name) in UNITS and self._is_number(name)]
+        names = [name for name in names if unit_of(name) in SECONDS]
+        return names if len(names) > 1 else []
+
+    def question_counts(self) -> None:
+        """Beside repairs, a row may stand for several stops only if it has a date and a length."""
+        table = self.table
+        down = self.roles["down"]
+        if not self.columns.repair or "count" in self.declined:
+            return
+        is_daily = "duration" in self.roles and holds_days(table, down)
+        is_daily = is_daily and down not in self.columns.clocks
+        if "count" in self.roles:
+            if not is_daily:
+                raise InputError(
+                    "count applies only to a log of failures that has no repair times, or to "
+                    "dates with each day's downtime"
+                )
+            return
+
+        for name in self._free():
+            content = table.content(name)
+            if not (_STOPS.fullmatch(_phrase(name)) and content.is_whole()):
+                continue
+            if content.numbers.max() <= 1 or content.is_numbering():
+                continue
+            if not is_daily:
+                self.columns.cautions.append(f"{name!r} is not used: each row is one outage")
+                return
+            choices = [
+                Choice({"count": name}, "if that many stops share the row's downtime"),
+                Choice({"count": False}, "if each row is one outage"),
+            ]
+            raise Question(f"{table.name}: does {name!r} count the stops on each row?", choices)
 
     def tell_length_from_moment(self) -> None:
         """A heading like "repair time" may mean when a repair ended, or how long it took."""
-        if "up" in self.roles and "up" not in self.named and self._is_length():
-            self.roles["duration"] = self.roles.pop("up")
+        if "up" not in self.roles or "up" in self.named or not self._is_length():
+            return
+        repair = self.roles["duration"] = self.roles.pop("up")
+        if "duration" in self.declined:
+            return
+        downtimes = [name for name in self._free() if "downtime" in words(name)]
+        downtimes = [name for name in downtimes if self._fits(terms.DURATION, name)]
+        if downtimes := [name for name in downtimes if self.table.content(name).is_time()]:
+            raise Question(
+                f"{self.table.name}: which of {listing([*downtimes, repair])} is the length of an "
+                "outage?",
+                [Choice({"duration": name}) for name in (*downtimes, repair)],
+            )
 
     def _is_length(self) -> bool:
         table = self.table
         down = self.roles["down"]
         up = self.roles["up"]
-        if re.search(r"\bto (repair|restore|recover)", " ".join(words(up))):
+        if re.search(r"\bto (repair|restore|recover)", _phrase(up)):
             return not holds_dates(table, up)
         if not {"repair", "recovery"} & set(words(up)) or table.holds_serial_dates(up):
             return False
@@ -268,16 +358,28 @@ class _Finder:
     def question_bare_clocks(self) -> None:
         """Beside dates, 0800 and 1430 are likelier times of day than ages."""
         down = self.roles["down"]
-        content = self.table.content(down)
-        if "down" in self.named or unit_of(down) or not content.is_whole():
+        table = self.table
+        if "down" in self.named or not self._is_number(down):
             return
-        hours, minutes = np.divmod(content.numbers, 100)
-        like_clocks = 6 <= hours.max() < 24 and minutes.max() < 60
-        if like_clocks and any(holds_days(self.table, name) for name in self._free()):
-            raise Question(
-                f"{self.table.name}: {down!r} seems to hold times of day. Write them as in 08:00",
-                [Choice({"down": down}, "if they are ages")],
-            )
+        days = [name for name in self._free() if holds_days(table, name)]
+        if not days or not may_be_clock(table, down):
+            return
+        clocks: dict[str, str] = {
+            role: self.roles[role] for role in ("down", "up") if role in self.roles
+        }
+        ends = [
+            name for name in self._free() if "stop" in words(name) and may_be_clock(table, name)
+        ]
+        if ends:
+            clocks.setdefault("up", ends[0])
+        joined = {
+            role: f"{days[-1] if role == 'up' else days[0]}+{clock}"
+            for role, clock in clocks.items()
+        }
+        raise Question(
+            f"{table.name}: {down!r} seems to hold times of day",
+            [Choice(joined, "if it does"), Choice({"down": down}, "if they are ages")],
+        )
 
     def question_stops(self) -> None:
         """Beside "Start", a "Stop" is either the end of the outage, or the machine stopping."""
@@ -351,6 +453,8 @@ class _Finder:
 
         later = [name for name in self._free() if self._comes_later(name, down)]
         choices = [Choice({"duration": name}, "if it is the outage's length") for name in lengths]
+        if parts := self._parts_of_a_length():
+            choices.insert(0, Choice({"duration": "+".join(parts)}, "if they add up to its length"))
         choices += [Choice({"up": name}, "if it is the time back in service") for name in later]
         if choices:
             raise Question(

@@ -15,6 +15,7 @@ from relbench.core._tables import cells
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.grid import name_rows
 from relbench.core._tables.questions import Choice, spell
+from relbench.core._tables.selection import selecting
 from relbench.core._tables.table import Fault, Table
 from relbench.growth._logs.columns import Columns
 from relbench.growth._logs.events import Event, event_of
@@ -22,6 +23,7 @@ from relbench.growth._logs.log import by_system_and_time
 from relbench.growth._logs.times import DAY, Axis
 
 _MOST_FAILURES = 50_000_000
+_LONG_OPEN = 10  # times the longest outage that has an end
 _FAR_FUTURE = 400 * 365 * DAY  # after 1970. Databases write 9999-12-31 for "not yet".
 
 
@@ -47,6 +49,7 @@ class Entries:
     event: Array
     has_repairs: bool
     count: Array | None = None
+    pause: Array | None = None  # between the stops that a row counts, which share its downtime
     bounds: dict[str, Array] = field(default_factory=dict)  # columns of starts and ends
     planned: Sightings | None = None  # of the planned outages that the user left out
     notes: list[str] = field(default_factory=list)
@@ -91,6 +94,7 @@ class Entries:
         self.up = self.up[kept]
         self.event = self.event[kept]
         self.count = None if self.count is None else self.count[kept]
+        self.pause = None if self.pause is None else self.pause[kept]
         self.bounds = {name: values[kept] for name, values in self.bounds.items()}
 
     def forget_systems(self, unwanted: Array) -> None:
@@ -144,6 +148,8 @@ def read_entries(
     if (entries.event == Event.RESTORATION).any():
         _pair_restorations(entries)
     _settle_rows_without_times(entries)
+    if axis.dated and "duration" in columns.roles:
+        _spread_over_days(entries)
     return entries
 
 
@@ -192,10 +198,31 @@ def _read_repairs(entries: Entries, axis: Axis, columns: Columns, duration_unit:
         stated = axis.lengths(repair, duration_unit)
         entries.up = entries.down + stated
 
+    said_open = axis.excuse_open_ends(repair)
+    if said_open.any():
+        entries.notes.append(f"{name_rows(axis.table.rows[said_open])}: read as still down")
+    _mention_long_open(entries, np.isnan(stated) & ~said_open, axis, repair)
+
     undated = np.isnan(entries.down) & ~np.isnan(stated)
     axis.faults.append(Fault(undated, down, "the time of failure is missing"))
     backwards = entries.up < entries.down
     axis.faults.append(Fault(backwards, repair, "the repair ends before its failure"))
+
+
+def _mention_long_open(entries: Entries, blank: Array, axis: Axis, column: str) -> None:
+    """A blank long before the log's end is more often a missing value than an open outage."""
+    for fault in axis.faults:
+        blank = blank & ~fault.rows
+    if not blank.any():
+        return
+    longest = np.fmax.reduce(entries.up - entries.down)
+    excluding = selecting(axis.table, "exclude", column, [""])
+    since = np.fmax.reduce(entries.down) - entries.down
+    entries.report(
+        blank & (since > _LONG_OPEN * longest),
+        f"{column!r} is empty, so the system counts as down from then on, far longer than in any "
+        f"other outage; if the value is only missing, set {spell(**excluding)}",
+    )
 
 
 def _read_events(entries: Entries, faults: list[Fault], columns: Columns, *, named: bool) -> None:
@@ -208,6 +235,9 @@ def _read_events(entries: Entries, faults: list[Fault], columns: Columns, *, nam
         )
     codes, texts = table.labels(column, blank=True)
     events = np.array([event_of(text, one_ends=censoring and not named) for text in texts], np.int8)
+    letters = np.array([text.lower() for text in texts])
+    if "e" in letters:  # beside an E for the end, an S is the start and no suspension
+        events[letters == "s"] = Event.START
     if entries.has_repairs or Event.FAILURE not in events:
         events[events == Event.RESTORATION] = Event.FAILURE  # as in "repaired" and "end"
 
@@ -220,7 +250,7 @@ def _read_events(entries: Entries, faults: list[Fault], columns: Columns, *, nam
                 column,
                 f"is {listing(found)} a failure?",
                 Choice({"event": column}, "if every such row is one"),
-                Choice({"exclude": {column: "|".join(found[:50])}}, "to leave those rows out"),
+                Choice(selecting(table, "exclude", column, found[:50]), "to leave those rows out"),
             )
         entries.notes.append(f"in {column!r}, {listing(found)} counts as a failure")
         events[strange] = Event.FAILURE
@@ -237,6 +267,9 @@ def _read_counts(entries: Entries, faults: list[Fault], column: str) -> None:
     counts = entries.table.numbers(column, blank=True, faults=faults)
     whole = (counts >= 0) & (counts == np.round(counts)) & (counts <= _MOST_FAILURES)
     faults.append(Fault(entries.outage & ~whole, column, "the count is not a whole number from 0"))
+    if entries.has_repairs:
+        uncounted = (counts == 0) & (entries.up > entries.down)
+        faults.append(Fault(uncounted, column, "the count is 0, but the row has downtime"))
     entries.count = np.where(whole, counts, 0).astype(np.int64)
     within_limit = entries.count.cumsum() <= _MOST_FAILURES
     entries.table.require(within_limit, column, f"the limit is {_MOST_FAILURES:,} failures")
@@ -276,6 +309,48 @@ def _pair_restorations(entries: Entries) -> None:
     after_failure = np.r_[False, (event[:-1] == Event.FAILURE) & (system[:-1] == system[1:])]
     unpaired = order[(event == Event.RESTORATION) & ~after_failure]
     entries.report(unpaired, "the system comes up without having gone down, which adds no outage")
+
+
+def _spread_over_days(entries: Entries) -> None:
+    """Where a log has only dates, give a system's stops of one day different parts of that day.
+
+    They would otherwise all begin at midnight, and be merged into the longest of them.
+    """
+    if np.nan_to_num(entries.down[:1000] % DAY).any() or np.nan_to_num(entries.down % DAY).any():
+        return
+    rows = pd.DataFrame({"length": entries.up - entries.down, "stops": 1})
+    if entries.count is not None:
+        rows["stops"] = entries.count
+    day = rows.groupby([entries.system, np.nan_to_num(entries.down)], sort=False).ngroup()
+    crowded = (rows["stops"].groupby(day).transform("sum") > 1).to_numpy()
+    if not crowded.any():
+        return
+    original = _originals(entries.table, crowded)
+    rows.loc[original != np.arange(len(rows))] = 0  # a row that is typed twice is one stop
+
+    total = rows.groupby(day).transform("sum")
+    before = rows.groupby(day).cumsum() - rows
+    pause = ((DAY - total["length"]) // total["stops"].clip(lower=1)).to_numpy()
+    shared = (total["stops"] > 1).to_numpy() & (pause > 0) & ~np.isnan(entries.up)
+    delay = np.where(shared, before["length"] + before["stops"] * pause, 0)[original]
+    entries.down = entries.down + delay
+    entries.up = entries.up + delay
+    entries.pause = np.where(shared, pause, 0)
+    entries.report(
+        shared,
+        "the system stops several times on one date; the stops count separately, and are spread "
+        "evenly over that day",
+    )
+
+
+def _originals(table: Table, among: Array) -> Array:
+    """Each row's own position, or that of the first row ``among`` these with the same cells."""
+    original = np.arange(len(table))
+    part = table.take(among)
+    readable = filter(part.is_readable, part.columns)
+    codes = [part.labels(column, blank=True)[0] for column in readable]
+    original[among] = pd.Series(original[among]).groupby(codes).transform("first")
+    return original
 
 
 def _settle_rows_without_times(entries: Entries) -> None:

@@ -13,18 +13,33 @@ from relbench.core._errors import listing
 from relbench.core._tables import cells
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.content import plain
+from relbench.core._tables.headings import words
 from relbench.core._tables.questions import spell
+from relbench.core._tables.row_units import CALENDAR_YEAR, ratio_of
+from relbench.core._tables.selection import selecting
 from relbench.core._tables.table import Table
+from relbench.core._tables.units import unit_of
+from relbench.growth._logs.columns import Columns
+from relbench.growth._logs.entries import Entries
 from relbench.growth._logs.log import OutageLog
+from relbench.growth._logs.times import Axis
 
 _PLANNED = re.compile(
     r"\b(planned|scheduled|maintenance|preventative|preventive|pm|inspection|overhaul|turnaround"
-    r"|refuel\w*|geplant\w*|wartung|revision|inspektion)\b"
+    r"|refuel\w*|geplant\w*|wartung|revision|inspektion|pr[eé]venti[fv]\w*|planifi\w+"
+    r"|programm?a[dt][oa])\b"
 )
 _UNPLANNED = re.compile(
-    r"\b(un|non|not|nicht) ?(planned|scheduled|geplant)|corrective|forced|emergency|breakdown"
-    r"|reactive|fail|error|fault|:\d\d"
+    r"\b(un|non?|not|nicht) ?(planned|scheduled|geplant|planifi|program)|corrective|forced"
+    r"|emergency|breakdown|reactive|fail|error|fault|:\d\d"
 )
+# The event types of NERC's GADS: forced outages, and planned ones or reserve shutdowns.
+_GADS_FORCED = frozenset({"u1", "u2", "u3", "sf", "fo"})
+_GADS_PLANNED = frozenset({"po", "mo", "pe", "me", "rs"})
+_LESSER = re.compile(r"warning|warnung|info(rmation(al)?)?|notice|derat(e|ed|ing)|curtail\w*")
+_STOP_FLAG = re.compile(r"(is |machine )?(breakdown|failure|outage|stopped)( flag| indicator)?")
+_WAITING = frozenset({"waiting", "wait", "response", "delay", "logistic", "logistics"})
+_COMMISSIONED = re.compile(r"commission|install|in service (date|since)|inbetriebnahme")
 _PEOPLE = re.compile(r"\b(department|dept|team|crew|by|owner|assign\w*|responsible)\b")
 _MOST_CATEGORIES = 50
 _MOST_FAILURES = 100_000  # beyond which a sample of the systems is examined
@@ -40,7 +55,7 @@ def planned_rows(table: Table, unused: Collection[str]) -> list[str]:
             cautions.append(
                 f"{planned.sum():,} of the {len(table):,} rows have {listing(values)} in "
                 f"{column!r}. They look planned, but count as failures; to leave them out, set "
-                f"{spell(exclude={column: '|'.join(values)})}"
+                f"{spell(**selecting(table, 'exclude', column, values))}"
             )
     return cautions
 
@@ -58,12 +73,82 @@ def marked_as_planned(table: Table, column: str) -> Array:
     if flagged:
         mark = not _UNPLANNED.search(heading)
         return np.array([cells.to_flag(text) is mark for text in texts])[codes]
+    if content.distinct & _GADS_FORCED:
+        return np.array([plain(text) in _GADS_PLANNED for text in texts])[codes]
     return np.array(list(map(_says_planned, texts)))[codes]
 
 
 def _says_planned(text: str) -> bool:
-    words = plain(text)
-    return len(words.split()) <= 4 and bool(_PLANNED.search(words)) and not _UNPLANNED.search(words)
+    said = plain(text)
+    return len(said.split()) <= 4 and bool(_PLANNED.search(said)) and not _UNPLANNED.search(said)
+
+
+def lesser_events(table: Table, unused: Collection[str]) -> list[str]:
+    """A caution for each column that marks some rows as mere warnings, or as no breakdowns."""
+    cautions = []
+    for column in filter(table.is_readable, unused):
+        content = table.content(column)
+        is_flag = content.is_flag() or content.distinct == {"x"}
+        if is_flag and _STOP_FLAG.fullmatch(" ".join(words(column))):
+            codes, texts = table.labels(column, blank=True)
+            lesser = np.array([not (cells.to_flag(text) or plain(text) == "x") for text in texts])
+        elif content.kind == "text" and any(map(_LESSER.fullmatch, content.distinct)):
+            codes, texts = table.labels(column, blank=True)
+            lesser = np.array([bool(_LESSER.fullmatch(plain(text))) for text in texts])
+        else:
+            continue
+        if lesser.any() and not lesser.all():
+            cautions.append(
+                f"{lesser[codes].sum():,} of the {len(table):,} rows have {listing(texts[lesser])} "
+                f"in {column!r}, but count as failures; if the system kept working, set "
+                f"{spell(**selecting(table, 'exclude', column, texts[lesser]))}"
+            )
+    return cautions
+
+
+def other_lengths(
+    entries: Entries, axis: Axis, columns: Columns, unused: Collection[str]
+) -> list[str]:
+    """A caution for each unused length of time that contradicts the downtime, or may add to it."""
+    table = entries.table
+    repair = columns.repair
+    if repair is None:
+        return []
+    cautions = []
+    for column in filter(table.is_readable, unused):
+        ratio = ratio_of(unit_of(column), axis.unit, CALENDAR_YEAR)
+        if not table.content(column).is_amount() or np.isnan(ratio) or not axis.unit:
+            continue
+        if _WAITING & set(words(column)):
+            if "duration" in columns.roles and "repair" in words(repair):
+                advice = f"if it is downtime too, set {spell(duration=f'{column}+{repair}')}"
+                cautions.append(f"{column!r} is not used; {advice}")
+        elif terms.DURATION.match(column).certainty and not columns.named & {"up", "duration"}:
+            stated = ratio * table.numbers(column, blank=True, faults=[])
+            read = (entries.up - entries.down) / axis.scale
+            known = ~np.isnan(stated + read)
+            # Either may have been rounded to whole units.
+            apart = np.abs(stated - read) > np.maximum(
+                0.1 * read, ratio * (stated / ratio % 1 == 0)
+            )
+            if 2 * apart.sum() > known.sum():
+                cautions.append(
+                    f"{column!r} adds up to {stated[known].sum():,.6g} {axis.unit}, but "
+                    f"{repair!r}, which is used, gives {read[known].sum():,.6g}; to use the other, "
+                    f"set {spell(duration=column)}"
+                )
+    return cautions
+
+
+def commissioning_dates(table: Table, unused: Collection[str]) -> list[str]:
+    """A caution if a column seems to say when each system entered service."""
+    names = [name for name in unused if _COMMISSIONED.search(cells.fold(name))]
+    return [
+        f"{name!r} is not used; if the log covers each system from that date, set "
+        f"{spell(start=name)}"
+        for name in filter(table.is_readable, names)
+        if table.content(name).is_date()
+    ]
 
 
 def unnamed_systems(table: Table, unused: Collection[str]) -> list[str]:
@@ -164,7 +249,7 @@ def _ageing(times: Array, firsts: Array, counts: Array) -> Array:
 
 
 def _chance_of_such_waits(times: Array, firsts: Array, counts: Array) -> float:
-    """The p-value of the waits for each new system, if all systems share one course over time.
+    """The p-value of the waits for each new system, if all systems share one trend.
 
     The failures are then in random order. Once some systems have appeared, the number of their
     further failures before the next system's first follows from drawing without replacement.

@@ -103,7 +103,7 @@ class _Observation:
         missing = np.isnan(values)
         if missing.any():
             who = "all systems" if missing.all() else counted(int(missing.sum()), "system")
-            self.entries.notes.append(f"for want of a given time, the observation of {who} {what}")
+            self.entries.notes.append(f"as no time is given, the observation of {who} {what}")
         return np.where(missing, default, values)
 
     def _require_times(self) -> None:

@@ -17,15 +17,17 @@ from relbench.core._old_spellings import keep_old_spellings
 from relbench.core._tables import cells
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.resolver import Column, open_table, says_none
+from relbench.core._tables.row_units import scale_of
 from relbench.core._tables.selection import rules_of, select_rows
 from relbench.core._tables.table import Table, TableSource
 from relbench.core._tables.units import unit_of
-from relbench.growth._logs import hints, studies
+from relbench.growth._logs import doubts, hints, studies
 from relbench.growth._logs.clocks import holds_clocks, holds_dates
 from relbench.growth._logs.columns import ROLES, Columns, find_columns
 from relbench.growth._logs.entries import Entries, note_planned, read_entries, system_names
 from relbench.growth._logs.log import MAX_SYSTEMS, OutageLog, by_system_and_time, counted
 from relbench.growth._logs.periods import Periods, find_periods
+from relbench.growth._logs.rewriting import rewritten
 from relbench.growth._logs.times import Axis
 
 
@@ -67,20 +69,25 @@ def read_log(
         The column of the times of failure: numbers or timestamps. A column of times of day is
         joined to its dates; ``"Date+Time"`` names the two.
     up : str or False, optional
-        The column of the times back in service, likewise. A blank is an outage still open.
+        The column of the times back in service, likewise. A blank, or a word such as "ongoing", is
+        an outage still open. Where going down and coming up have a row each, ``"Running=1"`` says
+        which rows are the returns to service.
     duration : str or False, optional
         Instead of ``up``, the column of the outages' lengths: numbers, 1:30 or 1h 30min.
+        Columns joined by "+", as in ``"Hours+Minutes"``, are added up.
     event : str or False, optional
         The column that says what each row is: 1 or a word such as "replacement" for a failure, 0
         or "end" for the end of the system's observation, and "up" or "restored" for a return to
         service. If the column is named, other words count as failures.
     count : str or False, optional
-        In a log of failures only, the column with the number of failures on each row.
+        The column with the number of failures on each row. Beside dates and a ``duration``, they
+        share the row's downtime.
     start : number, timestamp, str or mapping, optional
         When observation began: one time, a column, a mapping by system, or ``"own"`` for each
         system's first entry. By default zero, or with timestamps the first entry of the log.
     end : number, timestamp, str or mapping, optional
-        When observation ended, likewise. By default the latest time in the log.
+        When observation ended, likewise. By default the latest time in the log. ``"Cost=0"`` says
+        that the rows with this value are no failures, but the ends of their systems.
     fleet_size : int, optional
         The number of systems, including those that have no row because they never failed.
     systems : iterable, optional
@@ -136,13 +143,29 @@ def read_log(
     whole = open_table(source, ROLES, given, reading, need=[str(name) for name in levels if name])
     table = select_rows(whole, only, exclude)
     selectors = [table.column(str(name)) for name in (*(only or ()), *(exclude or ()))]
+    is_selected = table is not whole
+    planned = _planned_left_out(whole, table, only, exclude)
+    if planned:
+        planned, _ = rewritten(
+            planned, {role: name for role, name in given.items() if "=" not in str(name)}
+        )
+    table, given = rewritten(table, given | {"start": start, "end": end})
+    start = given.pop("start")
+    end = given.pop("end")
     bounds = {
         name: column
         for name, value in (("start", start), ("end", end))
         if isinstance(value, str) and value and (column := table.find(value))
     }
     columns = find_columns(table, given, list(bounds.values()))
+    purposes = columns.by_purpose() | bounds
+    unused = [name for name in table.columns if name not in (*purposes.values(), *selectors)]
+    thinned = [name for name in selectors[len(only or ()) :] if name in table.columns]
+    doubts.question_void_rows(table, [*unused, *thinned])
+    if not (columns.repair or "event" in columns.roles or says_none(event, table)):
+        doubts.question_other_events(table, columns, unused)
 
+    has_start = start is not None and not (isinstance(start, str) and not start)
     axis = _axis(table, columns, time_unit, start, end)
     entries = read_entries(
         axis,
@@ -151,20 +174,24 @@ def read_log(
         duration_unit=duration_unit,
         event_named=bool(given["event"]),
         drop_invalid=drop_invalid,
-        allow_negative=start is not None and not (isinstance(start, str) and not start),
+        allow_negative=has_start,
     )
-    if planned := _planned_left_out(whole, table, only, exclude):
+    if planned:
         note_planned(entries, Axis(planned, columns.clocks, axis.unit, dated=axis.dated), columns)
     _add_systems(entries, columns, systems, fleet_size)
     periods = find_periods(entries, axis, start, end)
     log = _build(entries, axis, periods, from_start)
 
-    purposes = columns.by_purpose() | bounds
-    unused = [name for name in table.columns if name not in (*purposes.values(), *selectors)]
+    purposes |= {f"unit of {name}": units for name, units in axis.unit_columns.items()}
     cautions = hints.staggered_fleet(log)
     advice = [periods.start_advice] if periods.start_advice and not cautions else []
     marks = [name for name in (*unused, purposes.get("event")) if name and name not in selectors]
+    marks += [] if planned else thinned
     cautions += [*hints.planned_rows(table, marks), *columns.cautions, *advice]
+    cautions += hints.lesser_events(table, [*unused, *thinned])
+    cautions += hints.other_lengths(entries, axis, columns, unused)
+    if axis.dated and not has_start:
+        cautions += hints.commissioning_dates(table, unused)
     if not columns.systems and not says_none(system, table):
         cautions += hints.unnamed_systems(table, unused)
     cautions += [*axis.doubts, *entries.cautions]
@@ -172,7 +199,7 @@ def read_log(
         warn(f"{table.name}: {caution}", DataWarning)
 
     notes = [*_notes(entries, axis, columns), *entries.notes]
-    if fleet_size is None and table is not whole:
+    if fleet_size is None and is_selected:
         notes += _vanished_systems(whole, entries, columns)
     return replace(
         log,
@@ -189,7 +216,10 @@ def _axis(table: Table, columns: Columns, time_unit: str, start: Any, end: Any) 
         bounds = [str(bound) for bound in (start, end) if isinstance(bound, str | Real)]
         headed = table.holds_serial_dates(down) and not any(map(cells.is_number, bounds[:1]))
         dated = headed or any(map(cells.is_date, bounds))
-    unit = time_unit or ("" if dated else unit_of(down))
+    unit = time_unit
+    if not (unit or dated):
+        scale = scale_of(table, down, faults=[])
+        unit = scale.unit if scale.column else unit_of(down)
     return Axis(table, columns.clocks, unit, dated=dated)
 
 
@@ -285,7 +315,13 @@ def _observed_outages(entries: Entries, periods: Periods) -> _Outages:
     system = entries.system.astype(np.int32)[rows].astype(int)  # small items gather faster
     up = entries.up[rows]
     up[np.isnan(up)] = np.inf
-    return _Outages(rows, system, entries.down[rows], up)
+    down = entries.down[rows]
+    if entries.count is not None and entries.pause is not None:
+        length = (up - down) / entries.count[rows]
+        earlier = pd.Series(rows).groupby(rows).cumcount().to_numpy()
+        down = down + earlier * (np.nan_to_num(length, posinf=0) + entries.pause[rows])
+        up = down + length
+    return _Outages(rows, system, down, up)
 
 
 def _merged(entries: Entries, outages: _Outages) -> _Outages:

@@ -6,7 +6,9 @@ from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.questions import Question
 from relbench.core._tables.studies import headed_columns, register_study
 from relbench.core._tables.table import Table
+from relbench.growth._logs import doubts
 from relbench.growth._logs.columns import ROLES, find_columns
+from relbench.growth._logs.rewriting import rewritten
 
 
 def register() -> None:
@@ -18,12 +20,19 @@ def register() -> None:
 
 
 def _roles(table: Table) -> dict[str, str]:
-    return find_columns(table, {}).by_purpose()
+    table, _ = rewritten(table, {})
+    columns = find_columns(table, {})
+    purposes = columns.by_purpose()
+    unused = [name for name in table.columns if name not in purposes.values()]
+    doubts.question_void_rows(table, unused)
+    if not (columns.repair or "event" in columns.roles):
+        doubts.question_other_events(table, columns, unused)
+    return purposes
 
 
 def _has_repairs(table: Table) -> bool:
     try:
-        return bool(find_columns(table, {}).repair)
+        return bool(find_columns(rewritten(table, {})[0], {}).repair)
     except Question:
         return bool(headed_columns(table, terms.UP) or headed_columns(table, terms.DURATION))
 

@@ -17,17 +17,21 @@ from relbench.core._tables import cells
 from relbench.core._tables.dates import from_serial_days
 from relbench.core._tables.grid import name_rows
 from relbench.core._tables.headings import UNITS
+from relbench.core._tables.lengths import LENGTH_UNITS, holds_spelt_lengths, read_seconds
 from relbench.core._tables.questions import Choice, Question, spell
+from relbench.core._tables.row_units import CALENDAR_YEAR, Scale, ratio_of, scale_of
 from relbench.core._tables.table import Fault, Table
-from relbench.core._tables.units import SECONDS, unit_of
-from relbench.growth._logs.clocks import holds_clocks, holds_dates, without_midnight
+from relbench.core._tables.units import SECONDS
+from relbench.growth._logs.clocks import holds_clocks, holds_dates, holds_days, without_midnight
 
 DAY = 86_400e6  # on an axis of timestamps
-_CLOCK_LENGTH = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
-_PART = r"(\d+(?:\.\d+)?) ?([a-z]+)[ ,]*"
-_WORDED_LENGTH = re.compile(f"(?:{_PART})+")
-_LENGTH_UNITS = {word: unit for word, unit in UNITS.items() if unit in SECONDS}
 _USUAL_UNITS = ("hours", "minutes", "days", "seconds")
+_STILL_DOWN = re.compile(
+    r"on-? ?going|(still )?(open|down|out)|in progress|pending|unresolved|active|current|present"
+    r"|now|not yet( \w+)?|not (restored|repaired|fixed)|under repair|(noch )?offen|laufend"
+    r"|en cours|en curso|0000-?00-?00( 00:00:00)?|00\.00\.0000",
+    re.IGNORECASE,
+)
 
 
 class Axis:
@@ -43,6 +47,7 @@ class Axis:
         self.zoned: bool | None = None
         self.doubts: list[str] = []
         self.faults: list[Fault] = []
+        self.unit_columns: dict[str, str] = {}  # the column of units that a column was read by
         self._clocks = clocks
         self.unit = UNITS.get(unit.lower(), unit)
         self.scale = 1.0
@@ -54,7 +59,8 @@ class Axis:
         """A column of moments, with NaN for blanks."""
         if not self.dated:
             numbers = self.table.numbers(name, blank=True, faults=self.faults)
-            return numbers * self._factor(unit_of(name))
+            scale = self._scale_of(name)
+            return numbers * (scale.factor * self._factor(scale.unit))
 
         stamps = self._with_clock(name).timestamps(name, blank=True, faults=self.faults)
         if not stamps.isna().all():
@@ -75,7 +81,11 @@ class Axis:
             return name
         days = [day for day, clock in self._clocks.items() if clock == name]
         readable = filter(table.is_readable, table.columns)
-        days = days or [day for day in readable if holds_dates(table, day)]
+        days = days or [
+            day for day in readable if holds_dates(table, day) or holds_days(table, day)
+        ]
+        if len(days) > 1:  # the user may have joined one of them to the other time of day
+            days = [day for day in days if day in self._clocks]
         if len(days) != 1:
             raise InputError(
                 f"{table.name}, column {name!r}: times of day need one column with their dates; "
@@ -110,26 +120,53 @@ class Axis:
         plain = ["" if text.lower() in cells.MISSING else without_midnight(text) for text in texts]
         return codes, np.array(plain, object)
 
+    def _scale_of(self, name: str) -> Scale:
+        scale = scale_of(self.table, name, year=CALENDAR_YEAR, faults=self.faults)
+        if scale.column:
+            self.unit_columns[name] = scale.column
+        return scale
+
     def _factor(self, unit: str) -> float:
-        known = unit in SECONDS and self.unit in SECONDS
-        return SECONDS[unit] / SECONDS[self.unit] if known else 1.0
+        ratio = ratio_of(unit, self.unit, CALENDAR_YEAR)
+        return 1.0 if np.isnan(ratio) else ratio
+
+    def excuse_open_ends(self, name: str) -> Array:
+        """Take words such as "ongoing" off a column's faults, and give the mask of their rows."""
+        is_open = np.zeros(len(self.table), bool)
+        for place, fault in enumerate(self.faults):
+            if fault.column != name or fault.example is None:
+                continue
+            codes, texts = self.table.labels(name, blank=True)
+            suspects = np.unique(codes[fault.rows]).tolist()
+            is_open |= np.isin(codes, [at for at in suspects if _STILL_DOWN.fullmatch(texts[at])])
+            if is_open.any():
+                rest = fault.rows & ~is_open
+                self.faults[place] = fault._replace(rows=rest, example=texts[codes[rest.argmax()]])
+        return is_open
 
     def lengths(self, name: str, unit: str) -> Array:
         """A column of durations: numbers, or texts such as 1:30 and 2h 15min."""
-        content = self.table.content(name)
-        if not content.is_number() and any(_seconds(text) >= 0 for text in content.texts):
-            values = self._spelt_lengths(name)
+        if holds_spelt_lengths(self.table, name):
+            if np.isnan(ratio_of("seconds", self.unit)):
+                choices = [Choice({"time_unit": usual}) for usual in _USUAL_UNITS]
+                problem = "in what unit are the times of failure?"
+                raise Question(f"{self.table.name}: {problem}", choices)
+            values = read_seconds(self.table, name, self.faults)
             unit = "seconds"
         else:
             values = self.table.numbers(name, blank=True, faults=self.faults)
-            if unit:
-                unit = _LENGTH_UNITS[check.choice("duration_unit", unit, _LENGTH_UNITS)]
-            unit = unit or unit_of(name)
+            scale = self._scale_of(name)
+            if unit and not scale.column:
+                unit = LENGTH_UNITS[check.choice("duration_unit", unit, LENGTH_UNITS)]
+            else:
+                values = values * scale.factor
+                unit = scale.unit
 
-        if self.dated and unit not in SECONDS:
+        converts = not np.isnan(ratio_of(unit, self.unit))
+        if self.dated and not converts:
             choices = [Choice({"duration_unit": usual}) for usual in _USUAL_UNITS]
             raise Question(f"{self.table.name}, column {name!r}: the unit is not known", choices)
-        if unit and unit != self.unit and not {unit, self.unit} <= SECONDS.keys():
+        if unit and not converts:
             self.doubts.append(
                 f"the durations are in {unit}, and so the times of failure are taken to be; "
                 f"if not, give their unit, as in {spell(time_unit='days')}"
@@ -137,21 +174,6 @@ class Axis:
             self.unit = unit
         values = values * (self._factor(unit) * self.scale)
         return values.round() if self.dated else values
-
-    def _spelt_lengths(self, name: str) -> Array:
-        if self.unit not in SECONDS:
-            choices = [Choice({"time_unit": usual}) for usual in _USUAL_UNITS]
-            raise Question(f"{self.table.name}: in what unit are the times of failure?", choices)
-        codes, texts = self.table.labels(name, blank=True)
-        if re.search(r"(?i)(?<![a-z:])(mm?|min):(ss?|sec)", name):  # the heading says mm:ss
-            seconds = np.array([_seconds(_with_hours(text)) for text in texts])
-        else:
-            seconds = np.array(list(map(_seconds, texts)))
-        unread = np.isnan(seconds) & [text.lower() not in cells.MISSING for text in texts]
-        if unread.any():
-            reason = "is not a duration such as 1:30, 1:30:15 or 1h 30min"
-            self.faults.append(Fault(unread[codes], name, reason, texts[unread.argmax()]))
-        return seconds[codes]
 
     def moments(self, name: str, values: list[Any], origin: float = np.nan) -> Array:
         """Moments given as arguments. Beside timestamps, numbers count from ``origin``."""
@@ -184,23 +206,6 @@ class Axis:
             return None
         zone = (self.table.options.timezone or "UTC") if self.zoned else None
         return pd.Timestamp(int(value), unit="us", tz=zone)
-
-
-def _with_hours(text: str) -> str:
-    """Minutes and seconds, such as 75:30, in a form that cannot pass for hours and minutes."""
-    return re.sub(r"^(\d+):([0-5]\d(?:\.\d+)?)$", r"\1min \2s", text)
-
-
-def _seconds(text: str) -> float:
-    """The length of a duration such as 1:30 or 2h 15min, or else NaN."""
-    if match := _CLOCK_LENGTH.fullmatch(text):
-        days, hours, minutes, seconds = map(float, match.groups("0"))
-        return 86_400 * days + 3600 * hours + 60 * minutes + seconds
-    if len(text) > 60 or not _WORDED_LENGTH.fullmatch(text.lower()):
-        return np.nan
-    units = _LENGTH_UNITS | {"m": "minutes"}
-    parts = re.findall(_PART, text.lower())
-    return sum(float(number) * SECONDS.get(units.get(word, ""), np.nan) for number, word in parts)
 
 
 def _microseconds(stamps: pd.DatetimeIndex) -> Array:

@@ -12,6 +12,7 @@ from relbench.core._errors import DataWarning, InputError, warn
 from relbench.core._tables.headings import words
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.table import Table
+from relbench.lifedata._reading.marks import Marks
 from relbench.lifedata._reading.status import State, read_status, status_from_modes
 from relbench.lifedata._reading.times import read_bound, read_count, read_time
 
@@ -26,7 +27,11 @@ class Ranges(NamedTuple):
 
 
 def read_ranges(
-    table: Table, columns: Mapping[str, str], status_codes: Any, named: Mapping[str, Any]
+    table: Table,
+    columns: Mapping[str, str],
+    status_codes: Any,
+    named: Mapping[str, Any],
+    marks: Marks | None,
 ) -> Ranges:
     """The ranges of a table's units. ``named`` has the columns that the user chose."""
     states = _states(table, columns, status_codes, named)
@@ -34,6 +39,8 @@ def read_ranges(
         lower, upper = _between_bounds(table, columns, states, trusted=bool(status_codes))
     else:
         lower, upper = _at_times(table, columns, states)
+    if marks:
+        lower, upper = _as_marked(table, marks, lower, upper, states)
 
     if "failures" in columns:
         return _from_tallies(table, columns, lower, upper)
@@ -71,6 +78,18 @@ def _at_times(
     return np.where(states == State.LEFT, 0.0, time), np.where(
         states == State.WORKING, np.inf, time
     )
+
+
+def _as_marked(
+    table: Table, marks: Marks, lower: Array, upper: Array, states: Array | None
+) -> tuple[Array, Array]:
+    """The ranges, with what marks such as 340+ and <100 add. A status must not contradict them."""
+    inexact = ~np.isnan(marks.lower)
+    if states is not None:
+        agree = ~(marks.working & np.isfinite(upper)) & ~(inexact & np.isinf(upper))
+        table.require(agree, marks.column, "the status contradicts what this cell says of the unit")
+    lower = np.where(marks.working & np.isfinite(upper), upper, lower)
+    return np.where(inexact, marks.lower, lower), np.where(marks.working, np.inf, upper)
 
 
 def _between_bounds(

@@ -14,7 +14,8 @@ from relbench.core._errors import DataWarning, InputError, listing, warn
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.headings import words
 from relbench.core._tables.questions import Choice, Question
-from relbench.core._tables.resolver import Column, open_table, resolve
+from relbench.core._tables.resolver import Column, open_table, resolve, says_none
+from relbench.core._tables.row_units import unit_columns
 from relbench.core._tables.selection import select_rows
 from relbench.core._tables.studies import register_study
 from relbench.core._tables.table import Table, TableSource
@@ -23,8 +24,11 @@ from relbench.core._tables.vocabulary import Certainty
 from relbench.lifedata._data import LifeTable, Lives, Totals, design
 from relbench.lifedata._reading import roles
 from relbench.lifedata._reading import warranty as warranties
+from relbench.lifedata._reading.marks import in_one_unit, without_marks
+from relbench.lifedata._reading.pairs import choices_of_pairs, with_paired_ages
 from relbench.lifedata._reading.ranges import Ranges, read_entry, read_ranges
 from relbench.lifedata._reading.status import read_modes
+from relbench.lifedata._reading.survivors import notice_pile_at_the_end
 from relbench.lifedata._reading.times import read_count, read_number, read_time
 from relbench.lifedata._solver.sample import Sample
 from relbench.lifedata._stress import Stress, usual_relation
@@ -52,6 +56,7 @@ def read(
     stresses: Mapping[str, str] | str | None = None,
     status_codes: Mapping[Any, str] | None = None,
     warranty: int | None = None,
+    end: Any = None,
     only: Mapping[str, Any] | None = None,
     exclude: Mapping[str, Any] | None = None,
     **reading: Any,
@@ -67,7 +72,9 @@ def read(
     table : path or pandas.DataFrame
         A CSV or xlsx file, or a table in memory.
     time : str, optional
-        The column with the age at failure, or at the end of observation.
+        The column with the age at failure, or at the end of observation. A cell may mark a survivor
+        (``340+``, ``>340``) or a range (``<100``, ``100-200``), and may have a unit. Two columns
+        give the age as ``"Removed - Installed"``, or as ``"Failures or Suspensions"``.
     failed : str, optional
         The status: 1, yes, F or failed; 0, no, S, suspended or censored; ``left`` for a unit that
         had failed already; ``interval`` beside two bounds. With no status, every unit failed.
@@ -103,8 +110,11 @@ def read(
         ``"auto"`` takes the columns with headings such as temperature or voltage.
     status_codes : mapping, optional
         The meaning of codes in the status: ``failed``, ``working``, ``left`` or ``interval``.
+        The code ``"(blank)"`` stands for an empty cell, and ``"(others)"`` for all unknown codes.
     warranty : int, optional
         For a warranty table, the age in periods up to which returns are recorded.
+    end : date, optional
+        For ages from dates, the day up to which the units with no last date were watched.
     only, exclude : mapping, optional
         Keep, or leave out, the rows that have these values in these columns.
     **reading
@@ -140,7 +150,7 @@ def read(
         )
     named = {role: name for role, name in given.items() if name is not roles.ANY_TIME}
     source = open_table(table, roles.ROLES, named, reading, need=list(relations))
-    source = select_rows(source, only, exclude)
+    source, given = with_paired_ages(select_rows(source, only, exclude), given, end)
 
     names_lives = any(name for role, name in given.items() if role != "count")
     if warranty is not None or (not names_lives and warranties.is_warranty(source)):
@@ -248,7 +258,8 @@ def _find(
     if len(likely) == len(table.columns) == 1:  # a lone column of loads holds strengths
         likely = []
     set_aside = likely if automatic else [name for name in likely if _may_be_count(name)]
-    columns = roles.find_columns(table, given, [*taken, *set_aside])
+    set_aside = [*set_aside, *(name for name in unit_columns(table) if name not in named)]
+    columns = _find_columns(table, given, [*taken, *set_aside])
 
     if automatic and "exposure" not in columns:
         varied = [name for name in likely if np.ptp(table.numbers(name)) > 0]
@@ -259,6 +270,31 @@ def _find(
             "rows × (stresses + 2). Put equal units on one row, with a count"
         )
     return columns, stresses
+
+
+def _find_columns(table: Table, given: Mapping[str, Any], taken: list[str]) -> dict[str, str]:
+    """The column of each role. Where the ages may take two columns, the question says so."""
+    if any(given.get(role) for role in ("time", "lower", "upper", "exposure", "failures")):
+        return roles.find_columns(table, given, taken)
+    problem = f"{table.name}: no one column has every unit's age"
+    try:
+        columns = roles.find_columns(table, given, taken)
+    except Question as question:
+        has_ages = any(roles.TIME.match(name).certainty for name in table.columns)
+        about_ages = not question.choices or "time" in question.choices[0].options
+        pairs = choices_of_pairs(table) if about_ages or not has_ages else []
+        if not pairs:
+            raise
+        own = question.choices if about_ages else ()
+        raise Question(question.problem if own else problem, [*pairs, *own]) from None
+
+    time = columns.get("time")
+    if time is None or "lower" in columns or "upper" in columns:
+        return columns
+    has_gaps = len(table.content(time)) < min(len(table), 300)
+    if (has_gaps or not roles.TIME.match(time).certainty) and (pairs := choices_of_pairs(table)):
+        raise Question(problem, [*pairs, Choice({"time": time})])
+    return columns
 
 
 def _may_be_count(heading: str) -> bool:
@@ -299,7 +335,19 @@ def _life_table(
             raise InputError(f"{table.name}: every count in {columns['count']!r} is 0")
         table = table.leave_out(empty, "the count is 0")
 
-    ranges = read_ranges(table, columns, status_codes, given)
+    marks = None
+    unit_of_cells = ""
+    if "time" in columns:
+        table, marks, unit_of_cells = without_marks(table, columns["time"])
+    table, time_unit, unit_columns_used = in_one_unit(table, columns)
+    if marks and unit_columns_used:
+        is_exact = np.nan_to_num(marks.lower) == 0
+        table.require(is_exact, marks.column, "beside a column of units, a range needs two columns")
+
+    ranges = read_ranges(table, columns, status_codes, given, marks)
+    has_no_status = says_none(given["failed"]) or says_none(given["censored"])
+    if columns.keys() <= {"time", "count", "entry"} and not has_no_status:
+        notice_pile_at_the_end(table, columns["time"], ranges)
     if not ranges.units.any():
         raise InputError(f"{table.name}: the table holds no units")
     entry = np.zeros(len(ranges.row))
@@ -331,7 +379,8 @@ def _life_table(
         at_zero=at_zero,
     )
     used = {**columns, **{f"stress {stress.name}": stress.name for stress in stresses}}
-    return LifeTable(table.provenance(used), unit_of(clock), False, lives)
+    provenance = table.provenance(used | unit_columns_used)
+    return LifeTable(provenance, unit_of_cells or time_unit, False, lives)
 
 
 def _time_name(columns: Mapping[str, str]) -> str:
@@ -354,6 +403,7 @@ def _read_stress(table: Table, stress: Stress) -> Array:
 
 
 def _totals(table: Table, columns: Mapping[str, str]) -> Totals:
+    table, time_unit, unit_columns_used = in_one_unit(table, columns)
     exposure = read_time(table, columns["exposure"])
     if "count" in columns:
         exposure = exposure * read_count(table, columns["count"])
@@ -370,7 +420,7 @@ def _totals(table: Table, columns: Mapping[str, str]) -> Totals:
         names = pd.Index(table.rows, name="row")
     rows = pd.DataFrame({"exposure": exposure[used], "failures": failures[used].astype(int)}, names)
     groups = rows.groupby(level=0, sort=False).sum()
-    return Totals(table.provenance(columns), unit_of(columns["exposure"]), groups)
+    return Totals(table.provenance({**columns, **unit_columns_used}), time_unit, groups)
 
 
 def read_lives(table: Any, options: Mapping[str, Any]) -> LifeTable:

@@ -21,6 +21,8 @@ from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.resolver import Role, resolve, says_none
 from relbench.core._tables.table import Table
 from relbench.core._tables.vocabulary import Certainty, Term
+from relbench.lifedata._reading.marks import holds_times
+from relbench.lifedata._reading.survivors import question_remarks, question_running_counts
 from relbench.lifedata._reading.times import read_bound
 from relbench.lifedata._stress import USUAL
 
@@ -33,7 +35,13 @@ def _is_tally(content: Content) -> bool:
     return content.is_whole() and len(content.numbers) == len(content.texts)
 
 
-TIME = terms.TIME.also(never=" ".join(USUAL.values()) + " last start initial entry")
+TIME = replace(
+    terms.TIME.also(never=" ".join(USUAL.values()) + " last start initial entry"), holds=holds_times
+)
+CENSORED = terms.CENSORED.also(
+    hints="still running, still working, running, working, in service, still in service, ok, "
+    "active, no failure, not failed, intact, alive"
+)
 FAILED = terms.FAILED.also("state f s, failed or suspended, failure or suspension")
 ENTRY = terms.ENTRY.also(
     hints="tstart, age start, start hours, hours at start, initial hours, hours at install, "
@@ -83,7 +91,7 @@ ROLES = (
     Role("count", terms.COUNT, guarded=True),
     Role("mode", MODE),
     Role("failed", FAILED, guarded=True, group="status"),
-    Role("censored", terms.CENSORED, guarded=True, group="status"),
+    Role("censored", CENSORED, guarded=True, group="status"),
     Role("entry", ENTRY, guarded=True),
     Role("lower", LOWER, required=True, group="times"),
     Role("upper", UPPER),
@@ -105,6 +113,7 @@ def find_columns(
     layout.refuse_right_truncation()
     if given.get("exposure") is ANY_TIME:
         layout.find_exposure()
+    layout.question_running_counts()
     layout.settle_tallies()
     if layout.names("exposure"):
         return layout.resolve(layout.roles_of_totals())
@@ -174,6 +183,17 @@ class _Layout:
                     f"{self.table.name}: the column {name!r} looks like right truncation, which "
                     "is not supported. If it is something else, rename it"
                 )
+
+    def question_running_counts(self) -> None:
+        tallied = self.column("survivors", SURVIVORS) or self.headed(terms.COUNT)
+        if not (tallied or self.spoken_for("count", "exposure", "failures") or self._status()):
+            question_running_counts(self.table, self._free())
+
+    def _free(self) -> list[str]:
+        return self._all_but([*self.taken, *self.given.values()])
+
+    def _status(self) -> str | None:
+        return self.column("failed", FAILED) or self.column("censored", CENSORED)
 
     def find_exposure(self) -> None:
         """In a table that is known to hold totals, any time will do as the exposure."""
@@ -275,7 +295,7 @@ class _Layout:
         others = [name for name in self.headed(TIME) if name not in (start, end)]
         if self.names("time"):
             others = [self.given["time"]]
-        status = self.column("failed", FAILED) or self.column("censored", terms.CENSORED)
+        status = self._status()
         is_open = not np.isfinite([read_bound(self.table, name) for name in (start, end)]).all()
         marks = self.table.content(status).distinct if status else set()
         if not others and (marks & (LEFT_WORDS | INTERVAL_WORDS) or (is_open and not status)):
@@ -308,24 +328,24 @@ class _Layout:
             ]
 
         self._take_coded_status()
+        told = self.spoken_for("failed", "censored") or self._status() or self.column("mode", MODE)
+        if not (told or self.names("lower", "upper")):
+            times = self.headed(TIME)
+            question_remarks(self.table, [name for name in self._free() if name not in times])
 
         status = [
             Role("failed", FAILED, guarded=True, group="status"),
-            Role("censored", terms.CENSORED, guarded=True, group="status"),
+            Role("censored", CENSORED, guarded=True, group="status"),
         ]
-        if self.headed(terms.CENSORED, Certainty.HINT) and not self.headed(FAILED, Certainty.HINT):
+        if self.headed(CENSORED, Certainty.HINT) and not self.headed(FAILED, Certainty.HINT):
             status.reverse()  # a question offers the likelier reading first
         return [Role("count", terms.COUNT, guarded=True), Role("mode", MODE), *status]
 
     def _take_coded_status(self) -> None:
         """A column that is headed as a status is one, even if its codes must be asked about."""
-        if (
-            self.spoken_for("failed", "censored")
-            or self.headed(FAILED)
-            or self.headed(terms.CENSORED)
-        ):
+        if self.spoken_for("failed", "censored") or self.headed(FAILED) or self.headed(CENSORED):
             return
-        for role, term in (("failed", FAILED), ("censored", terms.CENSORED)):
+        for role, term in (("failed", FAILED), ("censored", CENSORED)):
             for name in self.headed(replace(term, holds=_has_few_codes), Certainty.HINT):
                 content = self.table.content(name)
                 if term.match(name).certainty >= Certainty.WORD:

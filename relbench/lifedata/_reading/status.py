@@ -36,6 +36,8 @@ _WORDS = {
 _MEANINGS: dict[str, State] = {
     state.name.lower(): state for state in State if state != State.UNKNOWN
 }
+BLANK = "(blank)"  # these two stand for cells in the option status_codes
+OTHERS = "(others)"
 _SURPYVAL = {-1: State.LEFT, 2: State.INTERVAL}
 _NO_MODE = {*cells.MISSING, "0", "*", ".", "no failure", "not failed", "unfailed"}
 
@@ -53,11 +55,14 @@ def _users_codes(table: Table, column: str, codes: Any) -> dict[str, State]:
     if not isinstance(codes, Mapping):
         raise InputError(f"status_codes must map each code to one of {listing(_MEANINGS)}")
     meanings = {
-        _key(code).removeprefix("(blank)"): _MEANINGS[check.choice("status", meaning, _MEANINGS)]
+        _key(code).removeprefix(BLANK): _MEANINGS[check.choice("status", meaning, _MEANINGS)]
         for code, meaning in codes.items()
     }
     present = {_key(text) for text in table.labels(column, blank=True)[1]}
-    if meanings and not meanings.keys() & present:
+    if OTHERS in meanings:
+        unnamed = [code for code in present if code not in _WORDS or len(code) == 1]
+        meanings = dict.fromkeys(unnamed, meanings.pop(OTHERS)) | meanings
+    if meanings and not meanings.keys() & present and OTHERS not in codes:
         code = next(iter(meanings))
         raise InputError(f"{table.name}: no {column!r} is {code!r}. {suggest(code, present)}")
     return meanings
@@ -83,6 +88,8 @@ def read_status(table: Table, column: str, role: str, status_codes: Any) -> Arra
     states = np.array([state(text) for text in texts])
     if {_key(text) for text in texts} in ({"x", ""}, {"+", ""}, {"*", ""}) and not users:
         states = np.where(texts == "", unmarked, marked)  # a column of ticks
+    if table.content(column).is_date() and not users:  # as in a column of the dates of failure
+        states = np.where([text.lower() in cells.MISSING for text in texts], unmarked, marked)
     if (states == State.UNKNOWN).any():
         unknown = list(texts[states == State.UNKNOWN])
         problem = f"{unknown[0]!r:.60} is not 1 or 0, yes or no, failed, suspended or left"
@@ -96,7 +103,9 @@ def read_status(table: Table, column: str, role: str, status_codes: Any) -> Arra
 def _codings(column: str, texts: list[str], unknown: list[str]) -> list[Choice]:
     """The ways in which a column with unknown codes could be meant."""
     present = {_key(text) for text in texts}
-    as_modes = Choice({"mode": column, "failed": False}, "if they name failure modes")
+    as_modes = Choice(
+        {"mode": column, "failed": False, "censored": False}, "if they name failure modes"
+    )
     if present <= {"1", "2"}:
         return [
             Choice({"status_codes": {"1": "working", "2": "failed"}}, "as in R and Minitab"),
@@ -109,17 +118,18 @@ def _codings(column: str, texts: list[str], unknown: list[str]) -> list[Choice]:
     if present == {"-1", "1"} or present <= {"-1", "0", "1"}:
         return [Choice({"status_codes": {"-1": meaning}}) for meaning in ("left", "working")]
 
-    names = [text or "(blank)" for text in unknown]
-    planned = [name for name in names if content.PLANNED_REMOVAL.match(plain(name))]
+    names = [text or BLANK for text in unknown]
+    planned = [name for name in names if content.may_mean_working(name)]
     if planned and len(names) <= 8:
         codes = dict.fromkeys(names, "failed") | dict.fromkeys(planned, "working")
-        return [Choice({"status_codes": codes}, "if the planned removals still worked"), as_modes]
+        return [Choice({"status_codes": codes}, f"if {listing(planned, 3)} still worked"), as_modes]
     if len(names) == 2 == len(texts):
         orders = (("failed", "working"), ("working", "failed"))
         pairs = [dict(zip(names, order, strict=True)) for order in orders]
         return [*(Choice({"status_codes": pair}) for pair in pairs), as_modes]
     if len(names) > 8:
-        return [as_modes]
+        codes = dict.fromkeys(planned[:20], "working") | {OTHERS: "failed"}
+        return [as_modes, Choice({"status_codes": codes}, "if all the other words are failures")]
     choices = [
         Choice({"status_codes": dict.fromkeys(names, each)}) for each in ("failed", "working")
     ]
@@ -143,10 +153,17 @@ def status_from_modes(table: Table, column: str, status_codes: Any, *, named: bo
     if letters != survivors:
         survivors -= letters
 
+    unsure = [text for text in texts if _key(text) not in survivors]
+    if not users and (unsure := list(filter(content.may_mean_working, unsure))[:20]):
+        warn(
+            f"{table.name}: {listing(unsure)} in {column!r} is read as a failure mode. If such a "
+            f"unit still worked, set {spell(status_codes=dict.fromkeys(unsure, 'working'))}",
+            DataWarning,
+        )
     if "" in keys and not users and (not named or len(survivors) > 1):
         warn(
             f"{table.name}: a row with no {column!r} is read as a unit that still worked. If it "
-            f"is a failure of unknown mode, set {spell(status_codes={'(blank)': 'failed'})}",
+            f"is a failure of unknown mode, set {spell(status_codes={BLANK: 'failed'})}",
             DataWarning,
         )
 

@@ -8,10 +8,14 @@ import numpy as np
 
 from relbench.core._checks import Array
 from relbench.core._errors import InputError
+from relbench.core._tables.cells import MISSING, is_number
+from relbench.core._tables.questions import Choice
+from relbench.core._tables.selection import selecting
 from relbench.core._tables.table import Table
 
 # Minitab writes a star for a missing value, and JMP a point.
 _OPEN = re.compile(r"[*.•]|-(inf(inity)?|∞)", re.IGNORECASE)
+_MOST_EXCLUDED = 8
 
 
 def read_number(table: Table, column: str, *, open_ended: bool = False) -> Array:
@@ -24,8 +28,20 @@ def read_number(table: Table, column: str, *, open_ended: bool = False) -> Array
 
 
 def read_time(table: Table, column: str) -> Array:
+    """Times from zero up. For cells that are no numbers, the refusal offers to leave them out."""
+    unread = np.isnan(table.numbers(column, blank=True, faults=[]))
+    if unread.any() and not unread.all():
+        texts = table.take(unread).labels(column, blank=True)[1]
+        if len(texts) <= _MOST_EXCLUDED:
+            missing = texts[0].lower() in MISSING
+            problem = "a number is missing" if missing else f"{texts[0]!r:.60} is not a number"
+            choice = Choice(selecting(table, "exclude", column, texts), "to leave out such rows")
+            if not any(map(is_number, texts)):
+                raise table.ask(unread, column, problem, choice)
+
     values = read_number(table, column)
-    table.require(~(values < 0), column, "a time must not be negative")
+    problem = "a time must not be negative. If the sign marks a survivor, write it as in 340+"
+    table.require(~(values < 0), column, problem)
     return values
 
 

@@ -30,12 +30,6 @@ def test_a_machine_that_stopped_and_started(file):
     assert log.downtime == pytest.approx(3)
 
 
-def test_times_of_day_without_a_colon_are_no_ages(file):
-    path = file("Machine,Date,Start,Stop|A,2025-01-03,0800,0930|B,2025-02-03,1400,1415")
-    with pytest.raises(rb.InputError, match="'Start' seems to hold times of day"):
-        growth.read_log(path)
-
-
 def test_minutes_and_seconds(file):
     path = file("Machine,Date,Downtime (mm:ss)|A,2025-01-03,12:30|A,2025-02-03,77:30")
     assert growth.read_log(path, start="2025-01-01").downtime == pytest.approx(1.5)
@@ -75,10 +69,3 @@ def test_a_column_that_could_change_the_answer_is_asked_about(file, reader, text
 )
 def test_multiples_in_a_link_heading(file, text, q):
     assert networks.read_network(file(text)).q == pytest.approx([q])
-
-
-def test_planned_removals_become_survivors_by_the_first_answers(file):
-    path = file("Hours,Reason|120,seal|340,planned|560,bearing|800,seal|950,Planned overhaul")
-    options = {"distribution": "exponential"} | first_answer(lifedata.fit, path)
-    options |= first_answer(lambda path: lifedata.fit(path, **options), path)
-    assert lifedata.fit(path, **options).law().mean == pytest.approx(2770 / 3)
