@@ -36,7 +36,9 @@ def syntax_of(path):
 def imports_of(path):
     """Every module of ours that a file imports, also inside functions or for types alone."""
     for node in syntax_of(path):
-        if isinstance(node, ast.ImportFrom) and node.module in MODULES:
+        if isinstance(node, ast.Import):
+            yield from (name.name for name in node.names if name.name in MODULES)
+        elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
             for name in node.names:
                 submodule = f"{node.module}.{name.name}"
                 yield submodule if submodule in MODULES else node.module

@@ -65,7 +65,7 @@ def tidy_signature(
     app: Sphinx, what: str, name: str, thing: Any, options: Any, signature: str, returns: str
 ) -> tuple[str, str]:
     """Leave out old keywords, and the constructor of a class that only the package makes."""
-    if what == "class" and "Parameters\n" not in (thing.__doc__ or ""):
+    if signature and what == "class" and "Parameters\n" not in (thing.__doc__ or ""):
         return "", returns
     for old in ARGUMENTS.get(name.removeprefix("relbench."), ()):
         signature = re.sub(rf", {old}=[^,)]*", "", signature)
