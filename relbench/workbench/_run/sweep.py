@@ -90,12 +90,13 @@ class Sweep:
 
         # The defaults that the first point worked out, and that the others are given.
         self.held: dict[str, dict[str, Any]] = {}
+        # The unit of each held time at the first point, also of a time that the user has set.
+        self._first_units: dict[str, str] = {}
 
     def run(self, at_once: int | None, scheduler: str | None) -> Iterator[Point]:
         """Yield each point as it ends."""
         waiting = list(self.points)
-        has_open_defaults = self._notebook.study and None in waiting[0].job.parameters.values()
-        while has_open_defaults and waiting:
+        while self._needs_a_first_point() and waiting:
             first = waiting.pop(0)
             yield from self._run([first], at_once, scheduler)
             if not first.problem:
@@ -111,6 +112,13 @@ class Sweep:
             values = {name: self.held[name]["value"] for name in unset}
             point.job = replace(point.job, values={**point.job.values, **values})
         yield from self._run(waiting, at_once, scheduler)
+
+    def _needs_a_first_point(self) -> bool:
+        """Whether the points could differ in a default, or in their files' unit of time."""
+        first = self.points[0]
+        has_open_defaults = None in first.job.parameters.values()
+        sweeps_files = any(self._notebook.parameters[name].is_file for name in first.swept)
+        return bool(self._notebook.study) and (has_open_defaults or sweeps_files)
 
     def _run(
         self, points: Sequence[Point], at_once: int | None, scheduler: str | None
@@ -142,12 +150,8 @@ class Sweep:
         """Give a point its status. It fails if a held time means another length to it."""
         for name, entry in point.held.items():
             unit = entry["time_unit"]
-            first_unit = self.held.get(name, entry)["time_unit"]
-            if (
-                unit
-                and first_unit
-                and (hours_in(unit) or unit) != (hours_in(first_unit) or first_unit)
-            ):
+            first_unit = self._first_units.setdefault(name, unit)
+            if _differ(unit, first_unit):
                 point.problem = (
                     f"its times are in {unit} and those of the first point in {first_unit}, so "
                     f"they cannot share one {name}; give the files one unit of time"
@@ -182,6 +186,13 @@ class Sweep:
         frame = frame[[*frame.columns.drop(list(ending)), *ending]]
         record = {"notebook": self._notebook.name, "held": self.held}
         self._gathered.publish({"sweep.csv": csv_text(frame).encode()}, record)
+
+
+def _differ(unit: str, other: str) -> bool:
+    """Whether two units of time are both stated, and of different lengths."""
+    if not unit or not other:
+        return False
+    return (hours_in(unit) or unit) != (hours_in(other) or other)
 
 
 def _folder_name(swept: Mapping[str, Any]) -> str:

@@ -66,6 +66,13 @@ def test_a_sweep_holds_one_horizon_and_shows_it(relbench):
     assert downtimes.tolist() == pytest.approx(expected, rel=1e-8)
 
 
+def test_a_horizon_that_is_set_does_not_mean_hours_to_one_file_and_days_to_another(relbench):
+    for unit in ("hour", "day"):
+        Path(f"{unit}.csv").write_text(f"from,to,rate per {unit}\nup,down,0.001\ndown,up,1\n")
+    done = relbench("run", "markov_model", "-p", "horizon", "9", "--sweep", "file=hour.csv,day.csv")
+    assert "failed  file=day.csv  its times are in days" in done.output
+
+
 @needs_signals
 def test_an_interrupted_sweep_stops_at_once_and_resumes(relbench, notebook):
     wait = "import os, time\nwhile a == 2 and not os.path.exists('go'):\n    open('waiting', 'w').close()\n    time.sleep(0.1)"  # noqa: E501
