@@ -27,6 +27,8 @@ _ROOM = 7.2 * _INCH  # the width of a report's figures, which A4 paper takes too
 _PAGE_SHAPE = 1.25  # the height that a page has room for, over its width
 _MARGIN = 6.0
 _TITLE = 22.0
+_TINY = 150.0  # a diagram that is narrower than this is enlarged
+_ENLARGEMENT = 1.5
 
 
 def draw(
@@ -97,12 +99,13 @@ def _count_blocks(form: Block | Network) -> int:
 def _sheet(ax: Axes | None, width: float, height: float) -> tuple[Axes, float]:
     """Blank axes in points, and the font size. New ones fit the drawing; given ones shrink it."""
     inches = ((width + 2 * _MARGIN) / _INCH, (height + 2 * _MARGIN) / _INCH)
-    canvas = drawing.sheet(ax, inches, fill=True)
+    zoom = _ENLARGEMENT if ax is None and width < _TINY and height < _ROOM / 2 else 1.0
+    canvas = drawing.sheet(ax, (zoom * inches[0], zoom * inches[1]), fill=True)
     canvas.set(xlim=(-_MARGIN, width + _MARGIN), ylim=(height + _MARGIN, -_MARGIN))
 
     dots = canvas.figure.dpi
     scale = min(canvas.bbox.width / dots / inches[0], canvas.bbox.height / dots / inches[1])
-    return canvas, FONT * min(scale, 1.25)
+    return canvas, FONT * min(scale, max(zoom, 1.25))
 
 
 def _draw_piece(canvas: Axes, piece: Piece, top: float, font: float) -> None:

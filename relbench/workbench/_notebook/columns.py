@@ -31,7 +31,7 @@ class ColumnMenus:
     def __init__(
         self, study: Study, fields: Mapping[str, Field], chosen: Callable[[str, str], None]
     ) -> None:
-        self._renamed = study.renamed
+        self._study = study
         self._fields = fields
         self._added: set[str] = set()
 
@@ -62,7 +62,7 @@ class ColumnMenus:
             headings += [*record.columns.values(), *record.unused]
             for name, column in record.columns.items():
                 found[name] = column
-                found[self._renamed.get(name, name)] = column
+                found[self._study.renamed.get(name, name)] = column
 
         for name, menu in self._menus.items():
             menu.set(named.get(name, ""))
@@ -78,7 +78,9 @@ class ColumnMenus:
 
         # An entry stays in sight whatever the file is, so that it can be taken back.
         has_entries = any(each.control.value for each in everything.values())
-        set_visible(self.widget, bool(everything) and (bool(headings) or has_entries))
+        is_long_example = self._study.is_example and bool(self._menus)
+        has_columns = bool(everything and headings) and not is_long_example
+        set_visible(self.widget, has_columns or has_entries)
 
         self._added.update(name for name in self._menus if name in named)
         for name, role in self._roles.items():

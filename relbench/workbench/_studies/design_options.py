@@ -231,10 +231,14 @@ def _cheapest(comparison: systems.Comparison) -> str:
         return ""
     cheapest = _least(comparison, "cost")
     verb = "is" if len(cheapest) == 1 else "are"
-    return (
+    text = (
         f"The cheapest to run {verb} {wording.quoted(cheapest)}. The price of building an option, "
         "or of holding its spares, is not included."
     )
+    models = (result.model for result in comparison.results.values())
+    if not any(getattr(model, "downtime_cost", 0) for model in models):
+        text += " Nor is that of downtime, since no model has a downtime cost."
+    return text
 
 
 def _against_first(comparison: systems.Comparison, name: str) -> str:

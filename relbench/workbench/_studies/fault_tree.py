@@ -196,7 +196,7 @@ def _cut_sets_in_words(
     plural = "" if cut_sets.count == 1 else "s"
     words = f"It has {cut_sets.count:,} minimal cut set{plural}{within}. "
     if singles := cut_sets.by_order.get(1, 0):
-        words += f"The top event can be caused by {wording.counted(singles, 'single event')}. "
+        words += f"That includes {wording.counted(singles, 'single point')} of failure. "
     else:
         words += f"The smallest has {cut_sets.by_order.index[0]} events. "
     likeliest = cut_sets.to_frame(_LISTED).iloc[0]  # of equals, the one that heads the table

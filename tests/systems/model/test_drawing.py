@@ -65,6 +65,11 @@ def test_a_standby_group_shows_its_members():
     assert [text.get_text() for text in ax.texts] == ["a", "b", "pumps\n1/2, cold standby"]
 
 
+def test_a_tiny_diagram_is_enlarged():
+    ax = systems.Structure("a | b").plot()
+    assert [text.get_fontsize() for text in ax.texts] == pytest.approx([12, 12], rel=0.02)
+
+
 def test_a_long_name_keeps_its_end():
     assert short_name("冷却水循环泵" * 20 + "乙").endswith("乙")
     assert short_name("x" * 200 + "B").count("\n") <= 3
