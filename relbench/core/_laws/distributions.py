@@ -307,7 +307,10 @@ class Lognormal(_Family):
         return np.exp(self.mu - self.sigma * special.ndtri(p))
 
     def _fill(self, rng: np.random.Generator, out: Array) -> None:
-        np.exp(rng.normal(self.mu, self.sigma, out.size), out=out)
+        rng.standard_normal(out=out)
+        out *= self.sigma
+        out += self.mu
+        np.exp(out, out=out)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -76,7 +76,7 @@ class GeneralSimulator:
 
     def _run(self, rng: np.random.Generator, runs: int, log_size: int = 0) -> state.State:
         sim = self._blank_state(runs, log_size)
-        pools = Pools(self.distributions, sim.distributions, rng)
+        pools = Pools(self.distributions, sim, rng)
         server = pools.serve()
         next(server)
         refill = Callback(server.send)

@@ -123,6 +123,7 @@ def lay_out_plant(plant: Plant, horizon: float) -> Layout:
     features = plant.features
     layout.run |= {
         "ages_while_down": plant.ages_while_down,
+        "can_rest": bool(plant.stops) or not plant.ages_while_down,
         "has_planned_work": any(unit.service or _test_takes_time(unit) for unit in plant.units),
         "has_delays": bool(features.keys() & {"crew", "spare", "test"}),
         "has_capacities": "capacity" in features,
@@ -263,6 +264,7 @@ def lay_out_mission(schedule: Schedule, horizon: float) -> Layout:
 
     layout = Layout(wiring, len(schedule.tracks), horizon)
     layout.run["ages_while_down"] = schedule.ages_while_down
+    layout.run["can_rest"] = True
     layout.mission = {
         "policy": _POLICIES[schedule.on_failure],
         "slot": layout.add_slot(state.PHASE_ENDS, 0),

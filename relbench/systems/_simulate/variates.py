@@ -13,7 +13,8 @@ from relbench.systems._model.damage import hazard_knots, is_memoryless
 from relbench.systems._simulate.kernel import state
 
 _FIRST_BLOCK = 256
-_LARGEST_BLOCK = 16_384
+_LARGEST_BLOCK = 65_536
+_FASTEST_GROWTH = 16
 _ALL_POOLS = 2_000_000  # variates
 
 
@@ -64,17 +65,20 @@ class Distributions:
 
 
 class Pools:
-    """One chunk's pools. A pool's blocks grow as it is used, so that little is drawn in vain."""
+    """The pools of one chunk of runs."""
 
     def __init__(
-        self, distributions: list[Distribution | None], rows: Array, rng: np.random.Generator
+        self, distributions: list[Distribution | None], sim: state.State, rng: np.random.Generator
     ) -> None:
+        rows = sim.distributions
         self._distributions = distributions
+        self._run = sim.run
+        self._runs = sim.failures.size
         self._next = rows["next"]
         self._end = rows["end"]
         self._rng = fast_stream(rng)
         self._room = int(np.clip(_ALL_POOLS / rows.size, _FIRST_BLOCK, _LARGEST_BLOCK))
-        self._block_sizes = [_FIRST_BLOCK] * rows.size
+        self._drawn = [0] * rows.size
         self.variates = np.empty(self._room * rows.size)
         self.variates[0] = 0.5  # what the kernel falls back on if even the first refill fails
         self.error: BaseException | None = None
@@ -94,10 +98,21 @@ class Pools:
             self.error = error
         yield
 
+    def _block_size(self, drawn: int) -> int:
+        """What the chunk will still need at its pace so far, so that little is drawn in vain."""
+        runs_done = int(self._run["number"])
+        if runs_done == 0:
+            return min(drawn + _FIRST_BLOCK, self._room)
+
+        # The first few runs say little about the pace, so blocks grow by steps.
+        still_needed = drawn * (self._runs - runs_done) // runs_done
+        size = min(still_needed, _FASTEST_GROWTH * drawn, self._room)
+        return max(size, _FIRST_BLOCK)
+
     def _refill(self, pool: int) -> None:
         start = pool * self._room
-        size = self._block_sizes[pool]
-        self._block_sizes[pool] = min(2 * size, self._room)
+        size = self._block_size(self._drawn[pool])
+        self._drawn[pool] += size
 
         block = self.variates[start : start + size]
         distribution = self._distributions[pool]

@@ -67,7 +67,7 @@ def _handle(sim: State, slot: int, kind: int) -> None:
 
     if kind == WORK_ENDS:
         events.work_ends(sim, sim.units[slot])
-    elif is_by_wear(kind) and is_early(sim, entry):
+    elif run.can_rest and is_by_wear(kind) and is_early(sim, entry):
         put_off(sim, slot)
     elif kind == SERVICE_BY_AGE:
         events.service_by_age(sim, sim.units[slot])

@@ -248,6 +248,7 @@ RUN = record(
     # These hold for every run.
     horizon=float,
     ages_while_down=bool,
+    can_rest=bool,  # if not, no event is ever early
     has_planned_work=bool,
     has_delays=bool,  # whether a repair can have to wait for a test, a spare or a crew
     has_capacities=bool,

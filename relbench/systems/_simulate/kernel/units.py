@@ -324,9 +324,11 @@ def leave_crew_queue(sim: State, unit: Row) -> None:
 def release_crew(sim: State, unit: Row) -> None:
     """Free the crew member who has been repairing or servicing a unit, if it has a crew."""
     if unit.crew != NONE:
-        sim.crews[unit.crew].free += 1
-        sim.crews[unit.crew].busy += sim.run.now - unit.work_began
-        _call_crew(sim, unit.crew)
+        crew = sim.crews[unit.crew]
+        crew.busy += sim.run.now - unit.work_began
+        crew.free += 1
+        if crew.queued:
+            _call_crew(sim, unit.crew)
 
 
 @inlined
