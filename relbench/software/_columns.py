@@ -343,9 +343,18 @@ def _fits(table: Table) -> bool:
     telling = {"ft", "if", "fc", "cfc", "interfailuretime", "timebetweenfailures", "createdat"}
     if any(not telling.isdisjoint(keys(name)) for name in table.columns):
         return True
-    software_words = {"bug", "bugs", "defect", "defects", "created", "interval"}
+    software_words = {"bug", "bugs", "defect", "defects", "created", "erstellt", "interval", "tbf"}
     spoken = any(not software_words.isdisjoint(words(name)) for name in table.columns)
-    return spoken and any(headed_columns(table, role.term) for role in CLOCKS)
+    if spoken and any(headed_columns(table, role.term) for role in CLOCKS):
+        return True
+    counts = [name for name in table.columns if _SEVERITY.search(fold(name))]
+    counts += headed_columns(table, _COUNT)
+    return bool(counts) and any(map(kind_of, table.columns))
 
 
-register_study("software_defects", ROLES, find=find_columns, fits=_fits)
+def _is_plainly_defects(table: Table) -> bool:
+    parts = {word for name in table.columns for word in words(name)}
+    return not parts.isdisjoint({"issue", "bug", "bugs", "defect", "defects", "fc", "cfc", "ft"})
+
+
+register_study("software_defects", ROLES, find=find_columns, fits=_fits, sure=_is_plainly_defects)

@@ -18,9 +18,10 @@ from relbench.core._errors import DataWarning, InputError, listing
 from relbench.core._files import read_bytes
 from relbench.core._tables import formats
 from relbench.core._tables.questions import Spelling, spelt_as
+from relbench.core._tables.resolver import open_table
 from relbench.core._tables.sheets import MAX_BYTES
 from relbench.core._tables.studies import READERS, Guess, guess
-from relbench.core._tables.table import Table, load_table, open_workbook
+from relbench.core._tables.table import Table, open_workbook
 from relbench.core._tables.units import rate_unit_of, unit_of
 from relbench.core._toml import read_toml
 from relbench.workbench._catalogue import bundled
@@ -124,6 +125,7 @@ def _describe_table(path: Path, reading: Mapping[str, Any]) -> Iterator[str]:
         table = _open(path, reading)
     guesses = [guess(study, table) for study in READERS if study in bundled("studies")]
     fitting = sorted(filter(None, guesses), key=lambda each: -each.evidence)
+    fitting = [each for each in fitting if each.is_sure] or fitting
 
     place = f"{table.name}, sheet {table.sheet!r}" if table.sheet else table.name
     rows = counted(len(table), "row")
@@ -151,7 +153,7 @@ def _open(path: Path, reading: Mapping[str, Any]) -> Table:
     if path.stat().st_size < _LARGEST_FORM:
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
             is_form = guess("fmea", open_form(path, {}, reading)) is not None
-    return open_form(path, {}, reading) if is_form else load_table(path, **reading)
+    return open_form(path, {}, reading) if is_form else open_table(path, (), {}, reading)
 
 
 def _column_lines(table: Table, guesses: list[Guess]) -> list[str]:

@@ -28,7 +28,7 @@ INTERVAL_WORDS = frozenset({"interval", "interval censored"})
 _STATUS_WORDS = FAILED_WORDS | WORKING_WORDS | LEFT_WORDS | INTERVAL_WORDS
 PLANNED_REMOVAL = re.compile(r"(planned|preventive|preventative|scheduled)\b")
 _STILL_WORKED = re.compile(
-    r"^(active|operating|operational|installed|in use|in operation|good|healthy|in betrieb)$"
+    r"^(active|operating|operational|installed|in use|in operation|good|healthy|in betrieb|pm)$"
     r"|\b(still (running|working|in|ok|operat)|(no|not|without|never) (fail|br[eo]a?k|fault)"
     r"|unfailed|run ?out|suspended|censored|survived|end of (the )?test"
     r"|test (was )?(stopped|ended|terminated))"

@@ -229,6 +229,20 @@ class Grid:
         table._contents = {each: seen for each, seen in self._contents.items() if each != name}
         return table
 
+    def with_twins_numbered(self) -> Self:
+        """The table in which the first of two columns with one heading can be named too."""
+        typed = list(self._typed_names.values())
+        names = {
+            name: f"{name} ({place + 1})" if typed.count(name) > 1 else name
+            for name, place in self._places.items()
+        }
+        table = copy.copy(self)
+        table._places = {names[name]: place for name, place in self._places.items()}
+        table._typed_names = {names[name]: text for name, text in self._typed_names.items()}
+        table._file_places = {names.get(name, name): at for name, at in self._file_places.items()}
+        table._left_out = tuple(part.rename(columns=names) for part in self._left_out)
+        return table
+
     def is_made(self, column: str) -> bool:
         """Whether a column was worked out, rather than read."""
         return column in self._made

@@ -78,7 +78,7 @@ def open_table(
         sheets = preview_sheets(source, need=[*named, *need], **reading)
         if sheets:
             reading["sheet"] = _best_sheet(sheets, roles, named)
-    return load_table(source, need=[*named, *need], **reading)
+    return load_table(source, need=[*named, *need], **reading).with_twins_numbered()
 
 
 class _Merit(NamedTuple):
@@ -246,6 +246,9 @@ class _Resolver:
             if self._suits(other, column)
         ]
         choices.sort(key=lambda choice: bool(choice.meaning))
+        if role.term.is_time:  # a column of names would only be refused in its turn
+            free = [name for name in free if role.term.match(name).certainty]
+            free = [name for name in free if self.table.content(name).kind == "text"]
         raise Question(
             f"{self.table.name}: cannot tell which of the columns "
             f"{listing(self.table.columns, 12)} holds {role.term.what}",

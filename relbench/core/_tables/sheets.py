@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -280,6 +280,33 @@ def _is_row_of_units(row: list[str], below: list[list[str]]) -> bool:
     return bool(typed & units) and (units == stated.keys() or len(typed & units) > 1)
 
 
+def _with_second_row(rows: list[list[str]], index: int) -> tuple[int, list[str]]:
+    """The header's last row and its names, where "Failure" may span "Date" and "Time" below it."""
+    names = list(filter(None, rows[index]))
+    repeats = len(set(names)) < len(names)
+    top = index - 1 if repeats and index and _filled(rows[index - 1]) > 1 else index
+    if top + 2 >= len(rows) or _is_row_of_units(rows[top + 1], rows[top + 2 :]):
+        return index, rows[index]
+
+    typed = _typed_columns([row for row in rows[top + 2 :] if any(row)])
+    pairs = list(zip_longest(rows[top], rows[top + 1], fillvalue=""))
+    spanned = [
+        place
+        for place, (upper, lower) in enumerate(pairs)
+        if place in typed and place and lower and upper in ("", pairs[place - 1][0])
+    ]
+    is_data = any(is_value(cell) or is_clock(cell) for cell in (*rows[top], *rows[top + 1]))
+    if is_data or not spanned or any(pairs[place][1].lower() in MISSING for place in spanned):
+        return index, rows[index]
+
+    header = []
+    span = ""
+    for upper, lower in pairs:
+        span = upper or (span if lower else "")
+        header.append(lower if span == lower else f"{span} {lower}".strip())
+    return top + 1, header
+
+
 @cache
 def _parser_loses_digits() -> bool:
     """Some versions of pandas keep 17 digits by default, and count leading zeros among them."""
@@ -324,12 +351,16 @@ def split(text: bytes, delimiter: str | None, header_row: int | None, need: Sequ
     if index >= len(rows):
         raise InputError(f"header_row is {header_row}, beyond the first {len(rows)} rows")
 
+    header = rows[index]
+    if header_row is None:
+        index, header = _with_second_row(rows, index)
+
     below = rows[index + 1 :]
     units = below[0] if below and _is_row_of_units(below[0], below[1:]) else []
     last = index + 1 if units else index
     start = len("".join(lines[: records[last].lines_read]).encode())
     return Sheet(
-        header=rows[index],
+        header=header,
         header_row=index + 1,
         units=units,
         body=memoryview(text)[start:],

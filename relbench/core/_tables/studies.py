@@ -17,13 +17,15 @@ from relbench.core._tables.vocabulary import Certainty, Term
 class Guess:
     """How a study would read a table: a column for each role, or the question that it would ask.
 
-    ``evidence`` counts the columns whose headings speak for the study.
+    ``evidence`` counts the columns whose headings speak for the study. ``is_sure`` says that the
+    table could hardly be meant for a study that is not sure of it.
     """
 
     study: str
     evidence: int
     columns: Mapping[str, str] = field(default_factory=dict)
     question: Question | None = None
+    is_sure: bool = True
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Reader:
     find: Callable[[Table], Mapping[str, str]] | None
     fits: Callable[[Table], bool] | None
     renamed: Mapping[str, str]
+    sure: Callable[[Table], bool] | None
 
 
 READERS: dict[str, Reader] = {}
@@ -46,14 +49,16 @@ def register_study(
     find: Callable[[Table], Mapping[str, str]] | None = None,
     fits: Callable[[Table], bool] | None = None,
     renamed: Mapping[str, str] | None = None,
+    sure: Callable[[Table], bool] | None = None,
 ) -> None:
     """Tell ``relbench inspect`` and the study's form how a study reads its table.
 
     ``find`` gives the column of each role, if the topic does more than ``resolve``. ``fits`` says
     whether the study is worth suggesting; by default it is if headings speak for all the required
-    roles. ``renamed`` has the study's parameter for a role, where their names differ.
+    roles. ``renamed`` has the study's parameter for a role, where their names differ. A study that
+    fits many tables says with ``sure`` which of them are plainly its own.
     """
-    READERS[study] = Reader(roles, find, fits, renamed or {})
+    READERS[study] = Reader(roles, find, fits, renamed or {}, sure)
 
 
 def guess(study: str, table: Table) -> Guess | None:
@@ -63,16 +68,18 @@ def guess(study: str, table: Table) -> Guess | None:
     groups = {role.group or role.name for role in reader.roles if headed[role.name]}
     complete = all((role.group or role.name) in groups for role in reader.roles if role.required)
     evidence = min(len(groups), len(set[str]().union(*headed.values())))
+    is_sure = False
     try:
         with warnings.catch_warnings(action="ignore"):  # the study itself gives them
             if not (reader.fits(table) if reader.fits else complete and evidence > 0):
                 return None
+            is_sure = reader.sure is None or reader.sure(table)
             columns = reader.find(table) if reader.find else resolve(table, reader.roles)
     except Question as question:
-        return Guess(study, evidence, question=question)
+        return Guess(study, evidence, question=question, is_sure=is_sure)
     except InputError:
         return None
-    return Guess(study, evidence, columns)
+    return Guess(study, evidence, columns, is_sure=is_sure)
 
 
 def headed_columns(table: Table, term: Term) -> list[str]:

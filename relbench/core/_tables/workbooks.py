@@ -14,7 +14,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -67,9 +67,11 @@ class Worksheet:
 
     def split(self, header_row: int | None, need: Sequence[str]) -> sheets.Sheet:
         """Find the header, and fill the merged ranges below it."""
-        if self.merged and header_row is None:
-            header_row = sheets.split(self._text(len(self.rows)), ",", None, need).header_row
-        return sheets.split(self._text(header_row or 0), ",", header_row, need)
+        if not self.merged or header_row is not None:
+            return sheets.split(self._text(header_row or 0), ",", header_row, need)
+        found = sheets.split(self._text(len(self.rows)), ",", None, need)
+        filled = sheets.split(self._text(found.header_row), ",", found.header_row, need)
+        return replace(filled, header=found.header)  # which may have taken two rows
 
     def _text(self, header_row: int) -> bytes:
         rows = [list(row) for row in self.rows] if self.merged else self.rows

@@ -55,10 +55,12 @@ def as_clock(texts: list[str]) -> list[str]:
     numbers = [cells.any_number(text) for text in texts]
     values = [number for number in numbers if number is not None]
     if values and 0 <= min(values) <= max(values) <= 1 and any(value % 1 for value in values):
-        return [
-            text if number is None else _clock_at(round(86_400 * number))
-            for text, number in zip(texts, numbers, strict=True)
-        ]
+        return _clocks_of(texts, numbers, 86_400)
+
+    fractions = {round(value % 1, 4) for value in values}
+    in_quarters = fractions <= {0, 0.25, 0.5, 0.75} and not any(map(_PADDED.fullmatch, texts))
+    if any(fractions) and max(values) <= 24 and (max(fractions) >= 0.6 or in_quarters):
+        return _clocks_of(texts, numbers, 3600)  # hours with a decimal fraction
 
     width = 6 if any(text.isdecimal() and len(text) > 4 for text in texts) else 4
     has_minutes_after_mark = any(value % 1 for value in values)
@@ -75,8 +77,13 @@ def as_clock(texts: list[str]) -> list[str]:
     return clocks
 
 
-def _clock_at(seconds: int) -> str:
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+def _clocks_of(texts: list[str], numbers: list[float | None], seconds_in_one: int) -> list[str]:
+    clocks = []
+    for text, number in zip(texts, numbers, strict=True):
+        minutes, seconds = divmod(round(seconds_in_one * (number or 0)), 60)
+        clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+        clocks.append(text if number is None else clock)
+    return clocks
 
 
 def may_be_clock(table: Table, column: str) -> bool:

@@ -21,6 +21,7 @@ from relbench.core._tables.units import SECONDS
 from relbench.core._tables.units import unit_of as unit_of
 from relbench.core._tables.vocabulary import Term
 from relbench.growth._logs.clocks import (
+    as_clock,
     holds_clocks,
     holds_dates,
     holds_days,
@@ -57,7 +58,7 @@ _COUNT = Role(
 ROLES = (_UP, _DURATION, _EVENT, _COUNT, _SYSTEM, _DOWN)
 
 # Beside a date these words speak of the failure. Beside a number they may be anything.
-_DOWN_IF_DATED = replace(
+DOWN_IF_DATED = replace(
     terms.DOWN, words=f"{terms.DOWN.words} event incident trip tripped stop stopped"
 )
 _PLACES = frozenset(
@@ -83,6 +84,7 @@ class Columns:
     roles: dict[str, str] = field(default_factory=dict)
     clocks: dict[str, str] = field(default_factory=dict)  # the time of day of a column of dates
     systems: list[str] = field(default_factory=list)  # the columns that together name a system
+    has_uptimes: bool = False  # whether "down" holds the time in service since the row above
     named: set[str] = field(default_factory=set)  # the roles whose columns the user chose
     cautions: list[str] = field(default_factory=list)
 
@@ -98,7 +100,7 @@ class Columns:
             purposes[f"system (part {number})"] = place
         for role in ("system", "down", "up", "duration", "event", "count"):
             if column := self.roles.get(role):
-                purposes[role] = column
+                purposes["uptime" if role == "down" and self.has_uptimes else role] = column
                 if column in self.clocks:
                     purposes[f"{role} (time of day)"] = self.clocks[column]
         return purposes
@@ -194,7 +196,8 @@ class _Finder:
         up = _UP
         if self.table.find("up") and self.table.find("down"):  # even if they are all 0 and 1
             up = replace(_UP, term=replace(terms.UP, holds=lambda content: content.kind != "text"))
-        self._resolve(up, skip=[name for name in self._free() if "to event" in _phrase(name)])
+        ages = [name for name in self._free() if re.search(r"\bto (event|fail)", _phrase(name))]
+        self._resolve(up, skip=ages)
         if length and "up" in self.roles and self._is_number(self.roles["up"]):
             self.taken.append(self.roles.pop("up"))  # an "Up time" beside it is a length too
         if "up" not in self.roles:
@@ -255,7 +258,7 @@ class _Finder:
         up = self.roles.get("up")
         if not (up and holds_dates(self.table, up)):
             numbers = [name for name in numbers if not terms.DOWN.match(name).certainty]
-        down = replace(_DOWN, term=_DOWN_IF_DATED)
+        down = replace(_DOWN, term=DOWN_IF_DATED)
         if self.table.find("down") in numbers or len(numbers) == len(self._free()):
             numbers = []
 
@@ -376,9 +379,14 @@ class _Finder:
             role: f"{days[-1] if role == 'up' else days[0]}+{clock}"
             for role, clock in clocks.items()
         }
+        typed = [text for text in table.labels(down, blank=True)[1] if text]
+        example = typed.index(max(typed, key=len))
         raise Question(
             f"{table.name}: {down!r} seems to hold times of day",
-            [Choice(joined, "if it does"), Choice({"down": down}, "if they are ages")],
+            [
+                Choice(joined, f"if {typed[example]} is {as_clock(typed)[example]}"),
+                Choice({"down": down}, "if they are ages"),
+            ],
         )
 
     def question_stops(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from relbench.core._checks import Array
-from relbench.core._errors import listing
+from relbench.core._errors import InputError, listing
 from relbench.core._tables import cells
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.grid import name_rows
@@ -134,6 +134,8 @@ def read_entries(
         axis.faults.append(Fault(down < 0, columns.roles["down"], "the time is negative"))
     if columns.repair:
         _read_repairs(entries, axis, columns, duration_unit)
+    if columns.has_uptimes:
+        _add_up_uptimes(entries, axis, columns)
     if "event" in columns.roles:
         _read_events(entries, axis.faults, columns, named=event_named)
     if "count" in columns.roles:
@@ -163,7 +165,9 @@ def note_planned(entries: Entries, axis: Axis, columns: Columns) -> None:
     moments = [columns.roles[role] for role in ("down", "up") if role in columns.roles]
     times = np.concatenate([axis.column(column)[system >= 0] for column in moments])
     entries.planned = Sightings(np.tile(system[system >= 0], len(moments)), times)
-    entries.notes.append("the planned outages that are left out count as time up")
+    entries.notes.append(
+        "the planned outages or periods in service that are left out count as time up"
+    )
 
 
 def system_names(table: Table, columns: list[str]) -> tuple[Array, list[str]]:
@@ -207,6 +211,18 @@ def _read_repairs(entries: Entries, axis: Axis, columns: Columns, duration_unit:
     axis.faults.append(Fault(undated, down, "the time of failure is missing"))
     backwards = entries.up < entries.down
     axis.faults.append(Fault(backwards, repair, "the repair ends before its failure"))
+
+
+def _add_up_uptimes(entries: Entries, axis: Axis, columns: Columns) -> None:
+    """Each row's uptime begins when the same system's row above is back in service."""
+    if axis.dated or "up" in columns.roles:
+        raise InputError("uptime takes a column of numbers, and goes with duration but not with up")
+    uptime = entries.down
+    downtime = entries.up - uptime
+    cycle = pd.Series(uptime + np.nan_to_num(downtime))
+    entries.down = cycle.groupby(entries.system).cumsum().to_numpy() - np.nan_to_num(downtime)
+    entries.up = entries.down + downtime
+    entries.notes.append("each system's rows are taken in order, each uptime after the last repair")
 
 
 def _mention_long_open(entries: Entries, blank: Array, axis: Axis, column: str) -> None:

@@ -23,7 +23,7 @@ _WORDS = {
     "replaced, repair, recurrence, event, corrective, cm, removal, outage, down, offline, trip, "
     "tripped, stopped, faulted, unavailable, ausfall, störung, reparatur, austausch",
     Event.RESTORATION: "up, online, restored, repaired, recovered, resolved, fixed, cleared, "
-    "running, restart, restarted, normal, return to normal, rtn, reset, available, behoben",
+    "running, restart, restarted, normal, return to normal, rtn, reset, available, ok, behoben",
     Event.START: "start, begin, start of observation, installed, commissioned, beginn",
     Event.END: "end, e, s, c, ended, end of observation, end of test, end of study, end of data, "
     "end of history, eot, censored, censor, censoring, right censored, suspended, suspension, "

@@ -38,6 +38,7 @@ _GADS_FORCED = frozenset({"u1", "u2", "u3", "sf", "fo"})
 _GADS_PLANNED = frozenset({"po", "mo", "pe", "me", "rs"})
 _LESSER = re.compile(r"warning|warnung|info(rmation(al)?)?|notice|derat(e|ed|ing)|curtail\w*")
 _STOP_FLAG = re.compile(r"(is |machine )?(breakdown|failure|outage|stopped)( flag| indicator)?")
+_PARTIAL = re.compile(r"capacity|derat|curtail|output|throughput")
 _WAITING = frozenset({"waiting", "wait", "response", "delay", "logistic", "logistics"})
 _COMMISSIONED = re.compile(r"commission|install|in service (date|since)|inbetriebnahme")
 _PEOPLE = re.compile(r"\b(department|dept|team|crew|by|owner|assign\w*|responsible)\b")
@@ -140,6 +141,22 @@ def other_lengths(
     return cautions
 
 
+def unread_details(table: Table, unused: Collection[str]) -> list[str]:
+    """A caution for a column of partial outages, or of time zones, neither of which is read."""
+    cautions = []
+    for column in filter(table.is_readable, unused):
+        heading = " ".join(words(column))
+        content = table.content(column)
+        if _PARTIAL.search(heading) and "%" in column and len(set(content.numbers)) > 1:
+            cautions.append(f"{column!r} is not used: every row counts as a full outage")
+        if heading in ("time zone", "timezone", "tz") and not table.options.timezone:
+            zones = [text for text in dict.fromkeys(content.texts) if "/" in text]
+            if zones:
+                advice = f"to allow for daylight saving, set {spell(timezone=zones[0])}"
+                cautions.append(f"{column!r} is not used; {advice}")
+    return cautions
+
+
 def commissioning_dates(table: Table, unused: Collection[str]) -> list[str]:
     """A caution if a column seems to say when each system entered service."""
     names = [name for name in unused if _COMMISSIONED.search(cells.fold(name))]
@@ -157,6 +174,7 @@ def unnamed_systems(table: Table, unused: Collection[str]) -> list[str]:
     names = [name for name in names if not terms.SYSTEM.rules_out(name)]
     if not names:
         return []
+    names.sort(key=lambda name: len(table.content(name).distinct) == len(table.content(name)))
     return [
         f"all rows are taken as one system; if one of {listing(names)} names the system, say so, "
         f"as in {spell(system=names[0])}, and otherwise set {spell(system=False)}"

@@ -23,12 +23,14 @@ from relbench.core._tables.table import Table, TableSource
 from relbench.core._tables.units import unit_of
 from relbench.growth._logs import doubts, hints, studies
 from relbench.growth._logs.clocks import holds_clocks, holds_dates
-from relbench.growth._logs.columns import ROLES, Columns, find_columns
+from relbench.growth._logs.columns import ROLES, Columns
 from relbench.growth._logs.entries import Entries, note_planned, read_entries, system_names
 from relbench.growth._logs.log import MAX_SYSTEMS, OutageLog, by_system_and_time, counted
 from relbench.growth._logs.periods import Periods, find_periods
 from relbench.growth._logs.rewriting import rewritten
 from relbench.growth._logs.times import Axis
+
+_MANY_MERGED = 0.7  # outages for each row, below which the rows plainly run into each other
 
 
 @keep_old_spellings
@@ -37,6 +39,7 @@ def read_log(
     *,
     system: Column = None,
     down: Column = None,
+    uptime: Column = None,
     up: Column = None,
     duration: Column = None,
     event: Column = None,
@@ -68,6 +71,9 @@ def read_log(
     down : str, optional
         The column of the times of failure: numbers or timestamps. A column of times of day is
         joined to its dates; ``"Date+Time"`` names the two.
+    uptime : str, optional
+        Instead of ``down``, the column of the time in service before each failure, such as "TBF".
+        Each system's rows must then be in order.
     up : str or False, optional
         The column of the times back in service, likewise. A blank, or a word such as "ongoing", is
         an outage still open. Where going down and coming up have a row each, ``"Running=1"`` says
@@ -132,7 +138,7 @@ def read_log(
     """
     given = {
         "system": system,
-        "down": down,
+        "down": uptime or down,
         "up": up,
         "duration": duration,
         "event": event,
@@ -141,15 +147,10 @@ def read_log(
     given = {role: str(name) if type(name) is int else name for role, name in given.items()}
     levels = source.index.names if isinstance(source, pd.DataFrame) else []
     whole = open_table(source, ROLES, given, reading, need=[str(name) for name in levels if name])
-    table = select_rows(whole, only, exclude)
-    selectors = [table.column(str(name)) for name in (*(only or ()), *(exclude or ()))]
-    is_selected = table is not whole
-    planned = _planned_left_out(whole, table, only, exclude)
-    if planned:
-        planned, _ = rewritten(
-            planned, {role: name for role, name in given.items() if "=" not in str(name)}
-        )
-    table, given = rewritten(table, given | {"start": start, "end": end})
+    chosen = select_rows(whole, only, exclude)
+    planned = _planned_left_out(whole, chosen, given)
+
+    table, given = rewritten(chosen, given | {"start": start, "end": end})
     start = given.pop("start")
     end = given.pop("end")
     bounds = {
@@ -157,13 +158,8 @@ def read_log(
         for name, value in (("start", start), ("end", end))
         if isinstance(value, str) and value and (column := table.find(value))
     }
-    columns = find_columns(table, given, list(bounds.values()))
-    purposes = columns.by_purpose() | bounds
-    unused = [name for name in table.columns if name not in (*purposes.values(), *selectors)]
-    thinned = [name for name in selectors[len(only or ()) :] if name in table.columns]
-    doubts.question_void_rows(table, [*unused, *thinned])
-    if not (columns.repair or "event" in columns.roles or says_none(event, table)):
-        doubts.question_other_events(table, columns, unused)
+    columns = doubts.settle_columns(table, given, list(bounds.values()))
+    columns.has_uptimes = bool(uptime)
 
     has_start = start is not None and not (isinstance(start, str) and not start)
     axis = _axis(table, columns, time_unit, start, end)
@@ -176,20 +172,22 @@ def read_log(
         drop_invalid=drop_invalid,
         allow_negative=has_start,
     )
-    if planned:
+    if planned and not uptime:
         note_planned(entries, Axis(planned, columns.clocks, axis.unit, dated=axis.dated), columns)
     _add_systems(entries, columns, systems, fleet_size)
     periods = find_periods(entries, axis, start, end)
     log = _build(entries, axis, periods, from_start)
 
+    purposes = columns.by_purpose() | bounds
     purposes |= {f"unit of {name}": units for name, units in axis.unit_columns.items()}
+    unused = doubts.unused_columns(table, purposes.values())
+    if log.has_repairs and len(log) < _MANY_MERGED * len(entries.table):
+        doubts.question_periods_in_service(table, unused)
+
     cautions = hints.staggered_fleet(log)
-    advice = [periods.start_advice] if periods.start_advice and not cautions else []
-    marks = [name for name in (*unused, purposes.get("event")) if name and name not in selectors]
-    marks += [] if planned else thinned
-    cautions += [*hints.planned_rows(table, marks), *columns.cautions, *advice]
-    cautions += hints.lesser_events(table, [*unused, *thinned])
-    cautions += hints.other_lengths(entries, axis, columns, unused)
+    if periods.start_advice and not cautions:
+        cautions.append(periods.start_advice)
+    cautions += _cautions_on_columns(entries, axis, columns, unused, has_planned=bool(planned))
     if axis.dated and not has_start:
         cautions += hints.commissioning_dates(table, unused)
     if not columns.systems and not says_none(system, table):
@@ -199,7 +197,7 @@ def read_log(
         warn(f"{table.name}: {caution}", DataWarning)
 
     notes = [*_notes(entries, axis, columns), *entries.notes]
-    if fleet_size is None and is_selected:
+    if fleet_size is None and len(chosen) < len(whole):
         notes += _vanished_systems(whole, entries, columns)
     return replace(
         log,
@@ -207,6 +205,27 @@ def read_log(
         cautions=tuple(cautions),
         provenance=entries.table.provenance(purposes),
     )
+
+
+def _cautions_on_columns(
+    entries: Entries, axis: Axis, columns: Columns, unused: list[str], *, has_planned: bool
+) -> list[str]:
+    """What the columns suggest about the rows, beyond what was read from them."""
+    table = axis.table
+    marks = [*unused, columns.roles["event"]] if "event" in columns.roles else unused
+    excluding = doubts.selecting_columns(table, "exclude")
+    selecting = [*excluding, *doubts.selecting_columns(table, "only")]
+    # A user who has left out some planned rows by a column has seen its other values.
+    marks = [name for name in marks if name not in selecting] + ([] if has_planned else excluding)
+
+    cautions = [*hints.planned_rows(table, marks), *columns.cautions]
+    cautions += hints.lesser_events(table, [*unused, *excluding])
+    cautions += hints.unread_details(table, unused)
+    cautions += hints.other_lengths(entries, axis, columns, unused)
+    cautions += doubts.possible_uptimes(table, columns)
+    if columns.has_uptimes and has_planned:
+        cautions.append("the uptime of the rows that are left out is not counted")
+    return cautions
 
 
 def _axis(table: Table, columns: Columns, time_unit: str, start: Any, end: Any) -> Axis:
@@ -223,19 +242,22 @@ def _axis(table: Table, columns: Columns, time_unit: str, start: Any, end: Any) 
     return Axis(table, columns.clocks, unit, dated=dated)
 
 
-def _planned_left_out(
-    whole: Table, chosen: Table, only: Mapping[str, Any] | None, exclude: Mapping[str, Any] | None
-) -> Table | None:
-    """The rows that the selection leaves out only because they are planned."""
-    if chosen is whole:
+def _planned_left_out(whole: Table, chosen: Table, given: Mapping[str, Any]) -> Table | None:
+    """The rows that the selection leaves out only because they are planned, or in service."""
+    if len(chosen) == len(whole):
         return None
     planned = np.zeros(len(whole), bool)
     otherwise_unwanted = np.zeros(len(whole), bool)
-    for rule in rules_of(whole, only, exclude):
+    for rule in rules_of(whole, **chosen.selection):
         marked = hints.marked_as_planned(whole, rule.column)
+        marked |= doubts.marked_as_in_service(whole, rule.column)
         planned |= rule.unwanted & marked
         otherwise_unwanted |= rule.unwanted & ~marked
-    return whole.take(planned & ~otherwise_unwanted)
+    rows = planned & ~otherwise_unwanted
+    if not rows.any():
+        return None
+    columns = {role: name for role, name in given.items() if "=" not in str(name)}
+    return rewritten(whole.take(rows), columns)[0]
 
 
 def _notes(entries: Entries, axis: Axis, columns: Columns) -> list[str]:

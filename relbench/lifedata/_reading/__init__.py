@@ -1,1 +1,1 @@
-"""From a table of lives, of warranty returns or of totals to checked arrays."""
+from relbench.lifedata._reading import studies as studies  # which registers the study

@@ -135,6 +135,8 @@ def choices_of_pairs(table: Table) -> list[Choice]:
             filled = ~np.isnan(table.numbers(survivors, blank=True, faults=[]))
             is_list = bool(headings[survivors] & _LISTS_SURVIVORS)
             fills_gaps = blank.any() and filled[blank].all() and bool(unit_of(survivors))
+            if is_list and len(table.columns) > 2 and (filled & ~blank).any():
+                continue  # the other columns would belong to either of a row's two units
             if survivors != failures and (is_list or fills_gaps):
                 meaning = "if the first has the ages of failures, and the second of survivors"
                 choices.append(Choice({"time": f"{failures} or {survivors}"}, meaning))

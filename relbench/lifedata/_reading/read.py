@@ -14,10 +14,9 @@ from relbench.core._errors import DataWarning, InputError, listing, warn
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.headings import words
 from relbench.core._tables.questions import Choice, Question
-from relbench.core._tables.resolver import Column, open_table, resolve, says_none
+from relbench.core._tables.resolver import Column, open_table, says_none
 from relbench.core._tables.row_units import unit_columns
 from relbench.core._tables.selection import select_rows
-from relbench.core._tables.studies import register_study
 from relbench.core._tables.table import Table, TableSource
 from relbench.core._tables.units import unit_of
 from relbench.core._tables.vocabulary import Certainty
@@ -28,7 +27,11 @@ from relbench.lifedata._reading.marks import in_one_unit, without_marks
 from relbench.lifedata._reading.pairs import choices_of_pairs, with_paired_ages
 from relbench.lifedata._reading.ranges import Ranges, read_entry, read_ranges
 from relbench.lifedata._reading.status import read_modes
-from relbench.lifedata._reading.survivors import notice_pile_at_the_end
+from relbench.lifedata._reading.survivors import (
+    notice_pile_at_the_end,
+    notice_two_kinds,
+    question_hidden_count,
+)
 from relbench.lifedata._reading.times import read_count, read_number, read_time
 from relbench.lifedata._solver.sample import Sample
 from relbench.lifedata._stress import Stress, usual_relation
@@ -159,7 +162,7 @@ def read(
         return _warranty_table(source, {"count": count}, warranty)
 
     chosen = [Stress.named(source.column(str(name)), kind) for name, kind in relations.items()]
-    columns, chosen = _find(source, given, chosen, automatic)
+    columns, chosen = find_roles(source, given, chosen, automatic)
     if "exposure" not in columns:
         return _life_table(source, columns, chosen, status_codes, given)
     if relations or status_codes:
@@ -240,7 +243,7 @@ def _sample(ranges: Ranges, entry: Array, design_of_row: Array) -> Sample:
     return sample if ranges.units.all() else sample.take(ranges.units > 0)
 
 
-def _find(
+def find_roles(
     table: Table, given: Mapping[str, Any], stresses: list[Stress], automatic: bool
 ) -> tuple[dict[str, str], list[Stress]]:
     """The column of each role, and the stresses."""
@@ -345,9 +348,14 @@ def _life_table(
         table.require(is_exact, marks.column, "beside a column of units, a range needs two columns")
 
     ranges = read_ranges(table, columns, status_codes, given, marks)
+    in_use = {*columns.values(), *unit_columns_used.values(), *(each.name for each in stresses)}
+    unused = [name for name in table.columns if name not in in_use and not usual_relation(name)]
     has_no_status = says_none(given["failed"]) or says_none(given["censored"])
     if columns.keys() <= {"time", "count", "entry"} and not has_no_status:
         notice_pile_at_the_end(table, columns["time"], ranges)
+        notice_two_kinds(table, [] if marks else unused)
+    if columns.keys().isdisjoint({"count", "failures"}) and not says_none(given["count"]):
+        question_hidden_count(table, unused, ranges)
     if not ranges.units.any():
         raise InputError(f"{table.name}: the table holds no units")
     entry = np.zeros(len(ranges.row))
@@ -467,29 +475,3 @@ def _without_totals(question: Question) -> Question:
         return question
     advice = "If the times are totals over units, call lifedata.failure_rate instead"
     return Question(f"{question.problem} {advice}", choices)
-
-
-def _guess_columns(table: Table) -> dict[str, str]:
-    if warranties.is_warranty(table):
-        return resolve(table, warranties.ROLES)
-    columns, stresses = _find(table, {}, [], automatic=True)
-    return columns | {f"stress {stress.name}": stress.name for stress in stresses}
-
-
-def _suits_the_study(table: Table) -> bool:
-    """Whether a table has more of a life test about it than one column of times."""
-    if warranties.is_warranty(table) or len(table.columns) == 1:
-        return True
-    try:
-        columns = _guess_columns(table)
-    except Question:
-        contents = [table.content(name) for name in table.columns]
-        has_status = any(content.is_status() for content in contents)
-        is_plain = all(content.is_number() or content.is_status() for content in contents)
-        has_bound = any(roles.LOWER.match(name).certainty for name in table.columns)
-        return is_plain and (has_status or has_bound)
-    headed = "time" not in columns or roles.TIME.match(columns["time"]).certainty >= Certainty.WORD
-    return headed and len(columns) > 1
-
-
-register_study("life_test", roles.ROLES, find=_guess_columns, fits=_suits_the_study)

@@ -20,6 +20,7 @@ from relbench.core._tables.headings import words
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.resolver import Role, resolve, says_none
 from relbench.core._tables.table import Table
+from relbench.core._tables.units import unit_of
 from relbench.core._tables.vocabulary import Certainty, Term
 from relbench.lifedata._reading.marks import holds_times
 from relbench.lifedata._reading.survivors import question_remarks, question_running_counts
@@ -98,6 +99,8 @@ ROLES = (
     Role("time", TIME, required=True, group="times"),
 )
 ANY_TIME: Any = object()  # given for the exposure, it says that the table holds totals
+_EARLIER = {"start", "started", "begin", "began", "beginning", "initial", "first", "prior", "last"}
+_EARLIER |= {"previous", "before", "install", "installation", "enrolment", "baseline", "purchase"}
 _BOUND_WORDS = {*TIME.words.split(), "lower", "left", "upper", "right", "bound", "limit", "end"}
 _BOUND_WORDS |= {"periods", "quarters"}
 
@@ -121,6 +124,7 @@ def find_columns(
     layout.settle_bounds()
     columns = layout.resolve([*layout.roles_of_outcomes(), *layout.roles_of_times()])
     layout.mention_earlier_times(columns)
+    layout.question_earlier_ages(columns)
     return columns
 
 
@@ -397,6 +401,29 @@ class _Layout:
                     f"which each unit came under observation, set {spell(entry=name)}",
                     DataWarning,
                 )
+
+    def question_earlier_ages(self, columns: Mapping[str, str]) -> None:
+        """Ask about a second age, such as "Age at study start", that never passes the time."""
+        if {"entry", "lower", "upper"} & {*columns, *self.given} or "time" not in columns:
+            return
+        table = self.table
+        for name in self._all_but([*self.taken, *columns.values()]):
+            heading = set(words(name))
+            is_age = bool(heading & {"age", "time"} or unit_of(name))
+            if not (is_age and heading & _EARLIER and table.content(name).kind == "number"):
+                continue
+            if unit_of(name) and unit_of(columns["time"]) not in ("", unit_of(name)):
+                continue
+            ages, times = (table.numbers(n, blank=True, faults=[]) for n in (name, columns["time"]))
+            if (ages > 0).any() and not (ages > times).any():
+                choices = [
+                    Choice({"entry": name}, "if the unit was watched only from that age"),
+                    Choice({"lower": name}, "if it was last seen working at that age"),
+                ]
+                if heading & {"inspection", "inspected", "check", "last"}:
+                    choices.reverse()
+                problem = f"the column {name!r} could change the answer. What does it hold?"
+                raise Question(f"{table.name}: {problem}", [*choices, Choice({"entry": False})])
 
 
 def _is_total(heading: str) -> bool:

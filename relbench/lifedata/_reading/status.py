@@ -118,6 +118,11 @@ def _codings(column: str, texts: list[str], unknown: list[str]) -> list[Choice]:
     if present == {"-1", "1"} or present <= {"-1", "0", "1"}:
         return [Choice({"status_codes": {"-1": meaning}}) for meaning in ("left", "working")]
 
+    letters = {"l": "left", "r": "working", "e": "failed", "i": "interval", "u": "failed"}
+    if "r" in present and all(text.lower() in letters for text in unknown):
+        meanings = {text: letters[text.lower()] for text in unknown}
+        return [Choice({"status_codes": meanings}, "if they are kinds of censoring"), as_modes]
+
     names = [text or BLANK for text in unknown]
     planned = [name for name in names if content.may_mean_working(name)]
     if planned and len(names) <= 8:

@@ -10,9 +10,10 @@ import numpy as np
 from relbench.core._errors import DataWarning, listing, warn
 from relbench.core._tables import cells
 from relbench.core._tables.content import may_mean_working
-from relbench.core._tables.headings import words
-from relbench.core._tables.questions import Choice, Question
+from relbench.core._tables.headings import is_identifier, words
+from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.table import Table
+from relbench.core._tables.units import unit_of
 from relbench.lifedata._reading.ranges import Ranges
 from relbench.lifedata._reading.status import BLANK, OTHERS
 
@@ -21,6 +22,11 @@ _OF_FAILURE = re.compile(
     r"|decommission(ed)?|return(ed)?|fracture|breakdown)\b"
 )
 _OF_REMAINING = re.compile(r"\b(remaining|surviving|at risk|n risk|alive|(cum|cumulative) fail\w+)")
+_OF_GROUPS = frozenset(
+    {"group", "batch", "lot", "supplier", "vendor", "manufacturer", "model", "design", "material"}
+    | {"site", "plant", "line", "location", "product", "component", "part", "sample", "series"}
+)
+_MOST_GROUPS = 10_000  # a longer table has a row for each unit
 _MOST_REMARKS = 20
 
 
@@ -69,6 +75,36 @@ def question_running_counts(table: Table, free: Collection[str]) -> None:
                 f"{table.name}: {column!r} seems to count units as time goes on, which is not "
                 "read. Give each row's own numbers, in columns headed Failures and Suspensions",
                 [Choice({"count": False}, "if each row is one unit")],
+            )
+
+
+def question_hidden_count(table: Table, unused: Collection[str], ranges: Ranges) -> None:
+    """Ask about whole numbers that are small for failures and large for survivors."""
+    failed = np.isfinite(ranges.upper)
+    if failed.all() or not failed.any() or len(table) > _MOST_GROUPS:
+        return
+    for column in filter(table.is_readable, unused):
+        content = table.content(column)
+        if unit_of(column) or is_identifier(column) or not content.is_whole():
+            continue
+        numbers = table.numbers(column, blank=True, faults=[])
+        is_one_mostly = numbers.min() == 1 and np.median(numbers[failed]) <= 2
+        if is_one_mostly and numbers[~failed].max() >= 5 * numbers[failed].max():
+            choices = [Choice({"count": column}, "if it does"), Choice({"count": False}, "if not")]
+            raise Question(f"{table.name}: does {column!r} count the units on each row?", choices)
+
+
+def notice_two_kinds(table: Table, unused: Collection[str]) -> None:
+    """Warn of a column with two recurring values, which may be a status in unknown words."""
+    for column in filter(table.is_readable, unused):
+        content = table.content(column)
+        has_two = len(content.distinct) == 2 and len(content) > 3
+        is_coded = content.kind == "text" or content.distinct == {"1", "2"}
+        if has_two and is_coded and _OF_GROUPS.isdisjoint(words(column)):
+            warn(
+                f"{table.name}: every unit is read as a failure. If {column!r} tells which still "
+                f"worked, set {spell(failed=column)}",
+                DataWarning,
             )
 
 

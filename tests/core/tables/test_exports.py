@@ -68,6 +68,22 @@ STATES = (
         ("Time,Tag,Running" + STATES.format(0, 1), 1, 2, 3),
         ("Time,Tag,Alarm" + STATES.format("ON", "OFF"), 1, 2, 3),
         ("Time,Tag,State" + STATES.format("FAULT", "NORMAL"), 1, 2, 3),
+        (
+            "Time,Tag,Running|2025-01-03 06:00,A,1|2025-01-03 07:00,A,0|"
+            "2025-01-03 08:00,A,0|2025-01-03 09:00,A,1",
+            1,
+            1,
+            2,
+        ),
+        (f"Asset,Start,End,State|{SPAN},Down|A,2025-01-13 10:00,2025-01-14 00:00,Running", 1, 1, 2),
+        (DAY + "Start,End|A,2025-01-03,8.5,10.25|B,2025-02-03,14,16.75", 1, 2, 4.5),
+        (
+            "Machine,Failure,,Restored,|,Date,Time,Date,Time|A,2025-01-03,23:00,2025-01-04,01:00",
+            0,
+            1,
+            2,
+        ),
+        ("Machine,Date,Time,Date,Time|A,2025-01-03,23:00,2025-01-04,01:00", 2, 1, 2),
         (f"Asset,Start,End|{SPAN}|Asset,Start,End|B{SPAN[1:]}|2 rows selected.", 0, 2, 4),
         (
             DAY + "Downtime (h)|A,2025-01-03,2|A,2025-02-03,1|A Total,,3|B,2025-01-13,3|B Total,,3|"
@@ -109,6 +125,12 @@ def test_ends_of_observation(read, text, questions):
 )
 def test_cautions_about_logs(read, text, advice):
     assert advice in " ".join(read(growth.read_log, text).cautions)
+
+
+def test_times_between_failures_are_added_up(read):
+    log = read(growth.read_log, "Pump,TBF (h),TTR (h)|A,120,2|B,10,1|A,40,1|A,300,5", 1)
+    assert log.down.tolist() == [120, 162, 463, 10]
+    assert log.up.tolist() == [122, 163, 468, 11]
 
 
 def test_a_suggestion_repeats_the_earlier_exclusions(read):
@@ -171,6 +193,23 @@ def test_ranges_in_cells_and_bounds_in_two_units(read):
 def test_lives_that_are_refused(read, text, problem):
     with pytest.raises(rb.InputError, match=problem):
         read(lifedata.read, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "role", "column"),
+    [
+        ("Hours,Status,Bearings|100,F,1|200,F,2|300,S,40", "count", "Bearings"),
+        ("Age,Failed,Age at study start|10,1,2|20,0,5|30,1,0", "entry", "Age at study start"),
+        ("Hours,Status,Last check (h)|200,F,100|400,F,300|500,S,500", "lower", "Last check (h)"),
+    ],
+)
+def test_columns_that_betray_themselves(read, text, role, column):
+    assert read(lifedata.read, text, 1).provenance.columns[role] == column
+
+
+def test_a_status_in_unknown_words_is_pointed_out(read):
+    read(lifedata.read, "Ore,Esito|100,rotto|200,funzionante|300,rotto|400,funzionante")
+    assert "failed='Esito'" in read.warnings
 
 
 def test_a_pile_of_failures_at_the_end_of_a_test(read):

@@ -207,7 +207,7 @@ def test_nothing_is_dropped_silently(read, text, options, message):
         ("start,down time|10,2", {}, "may be a moment or a length"),
         ("start,end|10:00,11:00", {}, "need one column with their dates"),
         ("x,y|1,2", {}, "down='y'"),
-        ("time between failures|1|2", {}, "cannot tell which"),
+        ("time between failures|1|2", {}, "from when does"),
         ("node,host,down|a,b,1", {}, "'node', 'host' could each hold"),
         ("system,down|a,1|b,2", {"fleet_size": 1}, "2 systems by name"),
         ("system,down|a,1", {"fleet_size": 1e9}, "limit"),
