@@ -20,7 +20,7 @@ from relbench.core._tables import formats
 from relbench.core._tables.questions import Spelling, spelt_as
 from relbench.core._tables.resolver import open_table
 from relbench.core._tables.sheets import MAX_BYTES
-from relbench.core._tables.studies import READERS, Guess, guess
+from relbench.core._tables.studies import OPENERS, READERS, Guess, guess
 from relbench.core._tables.table import Table, open_workbook
 from relbench.core._tables.units import rate_unit_of, unit_of
 from relbench.core._toml import read_toml
@@ -146,14 +146,14 @@ def _describe_table(path: Path, reading: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _open(path: Path, reading: Mapping[str, Any]) -> Table:
-    """The table; for an FMEA form, as its study reads it, since its header may take two rows."""
-    from relbench.safety._fmea.header import open_form
-
-    is_form = False
-    if path.stat().st_size < _LARGEST_FORM:
+    """The table; for a form whose study finds the header itself, as that study reads it."""
+    for study, open_form in OPENERS.items() if path.stat().st_size < _LARGEST_FORM else ():
+        is_form = False
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
-            is_form = guess("fmea", open_form(path, {}, reading)) is not None
-    return open_form(path, {}, reading) if is_form else open_table(path, (), {}, reading)
+            is_form = guess(study, open_form(path, reading)) is not None
+        if is_form:
+            return open_form(path, reading)
+    return open_table(path, (), {}, reading)
 
 
 def _column_lines(table: Table, guesses: list[Guess]) -> list[str]:

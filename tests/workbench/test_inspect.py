@@ -69,3 +69,23 @@ def test_an_unsupported_format_is_named(relbench):
     result = relbench("inspect", "a.pdf")
     assert result.exit_code == 1
     assert "a PDF document" in result.output
+
+
+@pytest.mark.parametrize(
+    ("text", "studies"),
+    [
+        (
+            "Issue key,Status,Created,Time Spent|A-1,Done,2025-01-13,36|A-2,Open,2025-02-13,",
+            {"software_defects"},
+        ),
+        ("From,To,Failures per year,Repair time (days)|X,Y,.5,2|Y,Z,1,1", {"network"}),
+        ("Item,Failure mode,Severity,Failure rate (1/h),Qty|Pump,leak,II,1e-5,2", {"fmea"}),
+        ("Engine,Days,Event|1,120,1|1,400,1|1,900,0|2,300,1|2,800,0", {"outage_log"}),
+        ("Hours,Remarks|120,|340,still running|560,", {"life_test"}),
+        ("Week,Critical,Major|1,2,3|2,1,4|3,0,2", {"software_defects"}),
+        ("?SNDlib native format|LINKS (|  L1 ( A B ) 0.00 0.00 0.00 0.00 ( )|)", {"network"}),
+    ],
+)
+def test_only_the_studies_that_suit_are_suggested(relbench, text, studies):
+    Path("file.txt").write_text(text.replace("|", "\n"))
+    assert {words[1] for words in commands(relbench("inspect", "file.txt").output)} == studies

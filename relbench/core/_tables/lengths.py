@@ -49,7 +49,7 @@ def holds_spelt_lengths(table: Table, column: str) -> bool:
 def read_seconds(table: Table, column: str, faults: list[Fault]) -> Array:
     """A column of spelt lengths, in seconds, with NaN for blanks."""
     codes, texts = table.labels(column, blank=True)
-    spelt = texts
+    spelt = list(texts)
     if re.search(r"(?i)(?<![a-z:])(mm?|min):(ss?|sec)", column):  # the heading says mm:ss
         spelt = [re.sub(r"^(\d+):([0-5]\d(?:\.\d+)?)$", r"\1min \2s", text) for text in texts]
     seconds = np.array([0.0 if text == "0" else seconds_in(text) for text in spelt])

@@ -11,13 +11,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from relbench.core._errors import InputError, located
+from relbench.core._errors import InputError
 
 Style: TypeAlias = Literal["python", "command", "notebook"]
 
 _MOST_CHOICES = 12
-
-in_file = located
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from relbench.core._errors import InputError
 from relbench.core._tables.questions import Question
@@ -40,6 +42,8 @@ class Reader:
 
 
 READERS: dict[str, Reader] = {}
+# For a study that finds its own header, how it opens a file with the user's reading options.
+OPENERS: dict[str, Callable[[Path, Mapping[str, Any]], Table]] = {}
 
 
 def register_study(

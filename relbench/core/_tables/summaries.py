@@ -25,7 +25,9 @@ _TOTAL = re.compile(
 _STATISTICS: dict[str, Callable[[Array], float]] = {
     r"mean|average|avg|mittelwert|durchschnitt|moyenne|promedio|mtbf|mttf|mttr": np.mean,
     r"median": np.median,
-    r"st(andar)?d?[. ]*dev(iation)?|sd|std|standardabweichung": partial(np.std, ddof=1),
+    r"st(andar)?d?[. ]*dev(iation)?|sd|std|standardabweichung": lambda values: float(
+        np.std(values, ddof=1)
+    ),
 }
 _EXTREME = re.compile(r"(min(imum)?|max(imum)?|count|n|anzahl|range)\W*", re.IGNORECASE)
 _FOOTER = re.compile(
@@ -47,9 +49,13 @@ class Summary(NamedTuple):
 
 def find_summaries(frame: pd.DataFrame, header: list[str]) -> Iterator[Summary]:
     """Each kind of row that is no data. The positions count without the kinds before."""
-    finders = (partial(_repeated_headers, header=header), _footers, _subtotals, _closing_rows)
-    whats = ("a repeated header", "a footer", "a row of subtotals", "a row of totals")
-    for find, what in zip(finders, whats, strict=True):
+    finders: dict[str, Callable[[pd.DataFrame], list[int]]] = {
+        "a repeated header": partial(_repeated_headers, header=header),
+        "a footer": _footers,
+        "a row of subtotals": _subtotals,
+        "a row of totals": _closing_rows,
+    }
+    for what, find in finders.items():
         positions = np.array(find(frame) if len(frame) > 2 else [], int)
         if 0 < positions.size < len(frame):
             yield Summary(positions, what)

@@ -202,7 +202,7 @@ DOWN = Term(
     words="down failure failed fail fault malfunction breakdown tf, start started begin began "
     "opened from occurred outage, time date datetime timestamp age t hours days kilohours cycles "
     "miles km",
-    never=f"{_NO_MOMENT} mode duration ttr length waiting wait response labour labor spent lost",
+    never=f"{_NO_MOMENT} mode duration ttr length waiting wait response labour labor spent lost rate",
     holds=Content.is_time,
     is_time=True,
 )

@@ -185,9 +185,9 @@ def read_log(
         doubts.question_periods_in_service(table, unused)
 
     cautions = hints.staggered_fleet(log)
-    if periods.start_advice and not cautions:
-        cautions.append(periods.start_advice)
+    advice = [periods.start_advice] if periods.start_advice and not cautions else []
     cautions += _cautions_on_columns(entries, axis, columns, unused, has_planned=bool(planned))
+    cautions += advice
     if axis.dated and not has_start:
         cautions += hints.commissioning_dates(table, unused)
     if not columns.systems and not says_none(system, table):
