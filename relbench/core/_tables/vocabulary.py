@@ -202,7 +202,8 @@ DOWN = Term(
     words="down failure failed fail fault malfunction breakdown tf, start started begin began "
     "opened from occurred outage, time date datetime timestamp age t hours days kilohours cycles "
     "miles km",
-    never=f"{_NO_MOMENT} mode duration ttr length waiting wait response labour labor spent lost rate",
+    never=f"{_NO_MOMENT} mode duration ttr length rate "
+    "waiting wait response labour labor spent lost",
     holds=Content.is_time,
     is_time=True,
 )

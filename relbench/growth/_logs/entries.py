@@ -332,41 +332,43 @@ def _spread_over_days(entries: Entries) -> None:
 
     They would otherwise all begin at midnight, and be merged into the longest of them.
     """
-    if np.nan_to_num(entries.down[:1000] % DAY).any() or np.nan_to_num(entries.down % DAY).any():
+    if (entries.down[:1000] % DAY > 0).any():
         return
-    rows = pd.DataFrame({"length": entries.up - entries.down, "stops": 1})
-    if entries.count is not None:
-        rows["stops"] = entries.count
-    day = rows.groupby([entries.system, np.nan_to_num(entries.down)], sort=False).ngroup()
-    crowded = (rows["stops"].groupby(day).transform("sum") > 1).to_numpy()
-    if not crowded.any():
+    days = np.nan_to_num(entries.down) / DAY
+    if (days != np.floor(days)).any():
         return
-    original = _originals(entries.table, crowded)
-    rows.loc[original != np.arange(len(rows))] = 0  # a row that is typed twice is one stop
+    day = days.astype(np.int64) * len(entries.names) + entries.system
+    stops = np.ones(day.size, int) if entries.count is None else entries.count
+    crowded = np.flatnonzero(pd.Series(day).duplicated(keep=False).to_numpy() | (stops > 1))
+    if not crowded.size:
+        return
 
-    total = rows.groupby(day).transform("sum")
-    before = rows.groupby(day).cumsum() - rows
+    lengths = (entries.up - entries.down)[crowded]
+    rows = pd.DataFrame({"length": lengths, "stops": stops[crowded]})
+    original = _originals(entries.table.take(crowded))
+    rows.loc[original != np.arange(len(rows))] = 0  # a row that is typed twice is one stop
+    total = rows.groupby(day[crowded]).transform("sum")
+    before = rows.groupby(day[crowded]).cumsum() - rows
     pause = ((DAY - total["length"]) // total["stops"].clip(lower=1)).to_numpy()
-    shared = (total["stops"] > 1).to_numpy() & (pause > 0) & ~np.isnan(entries.up)
+    shared = (total["stops"] > 1).to_numpy() & (pause > 0) & ~np.isnan(lengths)
+
     delay = np.where(shared, before["length"] + before["stops"] * pause, 0)[original]
-    entries.down = entries.down + delay
-    entries.up = entries.up + delay
-    entries.pause = np.where(shared, pause, 0)
+    entries.down[crowded] += delay
+    entries.up[crowded] += delay
+    entries.pause = np.zeros(day.size)
+    entries.pause[crowded] = np.where(shared, pause, 0)
     entries.report(
-        shared,
+        crowded[shared],
         "the system stops several times on one date; the stops count separately, and are spread "
         "evenly over that day",
     )
 
 
-def _originals(table: Table, among: Array) -> Array:
-    """Each row's own position, or that of the first row ``among`` these with the same cells."""
-    original = np.arange(len(table))
-    part = table.take(among)
-    readable = filter(part.is_readable, part.columns)
-    codes = [part.labels(column, blank=True)[0] for column in readable]
-    original[among] = pd.Series(original[among]).groupby(codes).transform("first")
-    return original
+def _originals(table: Table) -> Array:
+    """For each row, the position of the first one that has the same cells."""
+    readable = filter(table.is_readable, table.columns)
+    codes = [table.labels(column, blank=True)[0] for column in readable]
+    return pd.Series(np.arange(len(table))).groupby(codes).transform("first").to_numpy()
 
 
 def _settle_rows_without_times(entries: Entries) -> None:
