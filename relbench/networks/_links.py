@@ -110,9 +110,13 @@ class Network(Result):
             graph.graph.update(ends=ends, attributes=others, provenance=self.provenance)
             attributes = _filled_cells(attributes, others)
 
-        for tail, head, cells in zip(self.tail, self.head, attributes, strict=True):
-            key = graph.add_edge(self.nodes[tail], self.nodes[head])
-            graph.edges[self.nodes[tail], self.nodes[head], key].update(cells)
+        for tail, head, cells in zip(
+            self.tail.tolist(), self.head.tolist(), attributes, strict=True
+        ):
+            start = self.nodes[tail]
+            end = self.nodes[head]
+            # A column may be called "key", so the cells cannot be passed as keywords.
+            graph.get_edge_data(start, end, graph.add_edge(start, end)).update(cells)
         return graph
 
     def to_frame(self) -> pd.DataFrame:
@@ -253,9 +257,12 @@ def _filled_cells(table: Table, columns: Sequence[str]) -> list[Mapping[str, Any
 
 def _cells(table: Table, column: str) -> list[Any]:
     """Numbers if the whole column reads as such, or else text. None stands for an empty cell."""
-    texts = [text or None for text in table.text(column, blank=True).tolist()]
-    if any(text.startswith("0") and text[1:2].isdecimal() for text in filter(None, texts)):
+    codes, distinct = table.labels(column, blank=True)
+    texts = np.where(distinct == "", np.array(None), distinct)[codes].tolist()
+    if any(text[:1] == "0" and text[1:2].isdecimal() for text in distinct):
         return texts  # a leading zero marks a code, such as 007
+    if table.content(column).kind == "text":
+        return texts
     try:
         values = column_values(table, column, blank=True)
     except InputError:
