@@ -404,7 +404,8 @@ def _time_unit(data: Table, headed: str, given: str | None) -> str:
 def _fits_the_study(table: Table) -> bool:
     if is_square_matrix(table):  # a generator, unlike a table of distances, has negative cells
         return any((table.content(column).numbers < 0).any() for column in table.columns[1:])
-    has_ends = all(headed_columns(table, role.term) for role in ENDS)
+    ends = [headed_columns(table, role.term) for role in ENDS]
+    has_ends = all(ends) and {"bus", "node", "site"}.isdisjoint(words(ends[0][0]))
     mean_time = replace(_MEAN_TIME, names="mean time", words="")  # an MTBF speaks for a network
     return has_ends and bool(headed_columns(table, _RATE) or headed_columns(table, mean_time))
 

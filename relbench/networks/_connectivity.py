@@ -57,7 +57,7 @@ class Problem:
 
     def ranked(self, columns: Mapping[str, Array]) -> pd.DataFrame:
         """The links by falling criticality; those that differ only by rounding keep their order."""
-        table = self.network.to_frame().assign(q=self.q, **columns)
+        table = self.network.to_frame()[["from", "to"]].assign(q=self.q, **columns)
         criticality = np.nan_to_num(columns["criticality"])
         largest = criticality.max(initial=0) or 1
         return table.iloc[np.argsort(-np.round(criticality / largest, 11), kind="stable")]

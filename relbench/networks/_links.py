@@ -125,7 +125,7 @@ class Network(Result):
         Returns
         -------
         pandas.DataFrame
-            The ends of each link, and ``q`` if it is known, by the rows of the file.
+            The ends of each link, and its description and ``q`` if known, by the file's rows.
         """
         index: pd.Index = pd.RangeIndex(len(self), name="link")
         if isinstance(self._attributes, Table):
@@ -134,6 +134,9 @@ class Network(Result):
         table = pd.DataFrame(
             {"from": names[self.tail], "to": names[self.head]}, index, dtype=object
         )
+        column = self.provenance and self.provenance.columns.get("description")
+        if column and isinstance(self._attributes, Table):
+            table["description"] = self._attributes.text(column, blank=True)
         return table if self.q is None else table.assign(q=self.q)
 
     def _heading(self) -> str:

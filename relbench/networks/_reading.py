@@ -175,6 +175,7 @@ def read_network(
             table = rows.merged(table, rows.return_rows(*codes), numeric, others)
         elif merge is None:
             rows.notice_both_directions(table, rows.return_rows(*codes))
+        columns |= rows.find_description(table, columns.values())
 
     rows_read = table
     if "count_column" in columns:

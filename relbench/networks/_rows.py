@@ -1,4 +1,4 @@
-"""Rows of an edge list that are not one link each: out of service, several, or the way back."""
+"""What a row of an edge list stands for: a link out of service, several links, or the way back."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from relbench.core._tables.content import Content, plain
 from relbench.core._tables.headings import words
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.resolver import Role, resolve
+from relbench.core._tables.studies import headed_columns
 from relbench.core._tables.table import Table
 from relbench.core._tables.vocabulary import Term
 
@@ -37,6 +38,16 @@ _OPPOSITE_STATUS = Term(
     hints="open, is open, normally open, norm open, open point, nop, tie, tie switch, "
     "out of service, oos, out, disabled, inactive, planned, future, retired, decommissioned",
 )
+_SHARED_RISK = Term(
+    "", "srlg, srg, shared risk group, shared risk link group, duct, conduit, trench"
+)
+_ONE_WAY = {"one way", "oneway", "unidirectional", "simplex", "directed"}
+_DESCRIPTION = Term(
+    "the descriptions of the links",
+    "description, link description, link name, line name, name, label, link label, link id, "
+    "line id, circuit id, link, circuit, uid",
+    holds=lambda content: content.kind == "text",
+)
 
 
 def _is_in_service(text: str, column: str) -> bool | None:
@@ -57,7 +68,7 @@ def _may_mark_links_as_out(table: Table, column: str) -> bool:
 
     marks = content.distinct
     states = {_is_in_service(text, column) for text in marks}
-    if is_headed:
+    if is_headed and (content.kind == "text" or content.is_flag() or "status" in words(column)):
         return False in states or ("status" in words(column) and states == {True, None})
     is_switch = marks in ({"no", "nc"}, {"open", "closed"})
     return is_switch or not marks.isdisjoint(_PLAINLY_OUT)
@@ -192,12 +203,6 @@ def merged(table: Table, outward: Array, used: Collection[str], others: Collecti
     return table.leave_out(back, "it is the other direction of a link")
 
 
-_SHARED_RISK = Term(
-    "", "srlg, srg, shared risk group, shared risk link group, duct, conduit, trench"
-)
-_ONE_WAY = {"one way", "oneway", "unidirectional", "simplex", "directed"}
-
-
 def mention_unmodelled(table: Table, used: Collection[str]) -> None:
     """Warn of columns which say that links carry one way only, or fail together."""
     for column in table.columns:
@@ -218,3 +223,9 @@ def mention_unmodelled(table: Table, used: Collection[str]) -> None:
                 "carry both ways",
                 DataWarning,
             )
+
+
+def find_description(table: Table, used: Collection[str]) -> dict[str, str]:
+    """The column that says what each link is. It changes no number, so the likeliest will do."""
+    free = [column for column in headed_columns(table, _DESCRIPTION) if column not in used]
+    return {"description": max(free, key=_DESCRIPTION.match)} if free else {}

@@ -142,6 +142,9 @@ def test_directions_that_disagree(write):
         ("Availability (%)", "0.999", 0.001),
         ("Unavailability (%)", "0.5", 0.005),
         ("Unavailability (ppm)", "500", 5e-4),
+        ("Unavailability (×10⁻⁶)", "500", 5e-4),
+        ("Unavailability (90% confidence)", "0.01", 0.01),
+        ("Unavailability phase-2", "0.01", 0.01),
         ("SLA", "99.9%", 0.001),
         ("Downtime (min/yr)", "52.56", 1e-4),
         ("MTBF (khrs),MTTR (h)", "50,10", 10 / 50_010),
@@ -267,3 +270,11 @@ def test_what_is_assumed_is_said(write, column, cell, message):
 def test_other_layouts_are_named(write, text, layout):
     with pytest.raises(rb.InputError, match=f"{layout}.* not supported"):
         networks.read_network(write(text))
+
+
+def test_links_keep_their_descriptions(write):
+    path = write("Line ID,from,to,Description\nL1,a,b,Cable\nL2,b,c,Overhead line\n")
+    assert networks.read_network(path).to_frame()["description"].tolist() == [
+        "Cable",
+        "Overhead line",
+    ]

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
+
 import numpy as np
 
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, warn
 from relbench.core._tables.headings import words
 from relbench.core._tables.table import Table
-from relbench.core._tables.units import rate_unit_of
+
+_PERCENT = re.compile(r"(?<!\d)(?<!\d )%")  # unlike that of "Reliability (90% confidence)"
+_POWER = re.compile(r"(?:(?<![\w.])1?e-|10\^-|10\^?−)(\d\d?)(?!\d)", re.IGNORECASE)
 
 
 def parts_in_whole(heading: str) -> float:
     """100 for "Availability (%)", a million for "q (ppm)" or "q (×10⁻⁶)", and otherwise 1."""
     found = set(words(heading))
-    if "%" in heading or found & {"percent", "percentage", "pct"}:
+    if _PERCENT.search(heading) or found & {"percent", "percentage", "pct"}:
         return 100.0
     if "‰" in heading:
         return 1e3
     if found & {"ppm", "dpm"} or {"per", "million"} <= found:
         return 1e6
-    stated = rate_unit_of(heading)
-    return 1.0 if stated.time_unit else float(round(1 / stated.factor) or 1)
+    power = _POWER.search(unicodedata.normalize("NFKC", heading))
+    return 10.0 ** int(power[1]) if power else 1.0
 
 
 def read_shares(table: Table, column: str, *, near_one: bool, blank: bool = False) -> Array:

@@ -135,8 +135,8 @@ _QUANTITY = Term(
     names="quantity, qty, number of units, no of units, no fitted, number fitted, qty fitted, "
     "quantity fitted, no installed, number installed, qty installed, quantity installed, no off, "
     "number off, qty per system, quantity per system, qty per assembly, qty per board, qpa, "
-    "part count, number of parts, no of parts, number of items, no of items, count",
-    hints="n, units, pcs, pieces, fitted, installed, population, multiplicity, instances",
+    "part count, number of parts, no of parts, number of items, no of items",
+    hints="n, count, units, pcs, pieces, fitted, installed, population, multiplicity, instances",
     never="failure failures mode modes cause causes action actions stock spare spares order pin "
     "pins",
     holds=Content.is_whole,
@@ -449,7 +449,7 @@ def _guarded_roles(found: Mapping[str, str]) -> list[str]:
         if "rpn" in found and "severity" not in found:
             return ["severity"]
         return ["occurrence", "detection", "mttf", "rate"]
-    guarded = ["beta", "time"]
+    guarded = [] if "isolation" in found else ["beta", "time"]
     if "mode_rate" not in found:
         guarded.append("share")
     if "total" not in words(found.get("rate") or found.get("mode_rate", "")):

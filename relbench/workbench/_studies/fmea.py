@@ -242,8 +242,9 @@ def _without_blank_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 def _brief(rows: pd.DataFrame, score: str | None) -> pd.DataFrame:
     """What a row is and how it is rated, without what is to be done about it."""
-    wanted = ["ID", "item", "mode", "effect", "cause", "severity", "occurrence", "detection"]
-    return rows.filter([*wanted, score, f"stated {score}", "action priority"])
+    # On paper a wide table is continued below, so the numbers come before the long texts.
+    numbers = [score, f"stated {score}", "severity", "occurrence", "detection", "action priority"]
+    return rows.filter(["ID", "item", "mode", *numbers, "cause", "effect"])
 
 
 def _show_rows(rows: pd.DataFrame, score: str, name: str) -> None:
@@ -265,7 +266,9 @@ def _named(mode: str, unit: str = "", name: str = "") -> str:
 
 
 def _rated_row(row: pd.Series) -> str:
-    return _named(row["mode"], row.get("item", ""), f"row {row.name}")
+    """The mode and its item, and the cause, which tells the rows of one mode apart."""
+    cause = f", caused by “{row['cause']}”" if row.get("cause") else ""
+    return f"{_named(row['mode'], row.get('item', ''))}{cause} (row {row.name})"
 
 
 def _rating(value: Any) -> str:
@@ -273,20 +276,22 @@ def _rating(value: Any) -> str:
 
 
 def _about_ranking(ranking: safety.RiskRanking) -> list[str]:
-    """A paragraph on the highest scores, if there are any, and one on the highest severity."""
+    """Paragraphs on the highest scores, if there are any, and one on the highest severity."""
     paragraphs = []
     rows = wording.counted(len(ranking.by_score), "rated row")
     score = ranking.score
     scored = ranking.by_score.dropna(subset=score) if score else ranking.by_score.head(0)
     if len(scored):
         first, *others = (row for _, row in scored.head(3).iterrows())
-        text = (
+        paragraphs.append(
             f"Of {rows}, the highest {score} is {_rating(first[score])}, for {_rated_row(first)}."
         )
         if others:
-            following = (f"{_rating(row[score])} for {_rated_row(row)}" for row in others)
-            text += f" Next: {wording.joined(following)}."
-        paragraphs.append(text)
+            following = (
+                f"{_rating(row[score])} for {_named(row['mode'], name=f'row {row.name}')}"
+                for row in others
+            )
+            paragraphs.append(f"Next: {wording.joined(following)}.")
 
     if "severity" not in ranking.by_score:
         return [*paragraphs, _WHAT_SEVERITIES_WOULD_ADD]

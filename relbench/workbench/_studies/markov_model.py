@@ -9,7 +9,9 @@ import pandas as pd
 from scipy.sparse import csgraph
 
 from relbench import markov
+from relbench.core import _drawing as drawing
 from relbench.core._errors import InputError
+from relbench.core._tables.questions import spell
 from relbench.workbench._notebook import wording
 from relbench.workbench._notebook.display import say, show
 from relbench.workbench._notebook.study import Study
@@ -80,7 +82,7 @@ class MarkovModel(Study):
             f"it fails in that period is {survival.unreliability[-1]:.3g}."
         )
 
-        long_run = f"In the long run its unavailability is {steady.unavailability:.3g}"
+        long_run = f"In the long run the system's unavailability is {steady.unavailability:.3g}"
         if steady.frequency and wording.per_year(steady.frequency, unit):
             downtime = wording.downtime_a_year(steady.unavailability)
             long_run += f": it is down {downtime}, with {wording.how_often(steady.frequency, unit)}"
@@ -95,7 +97,7 @@ class MarkovModel(Study):
             *paragraphs,
             "" if ranking is None else _strongest_rate(ranking),
             f"{_start(chain)} It counts as down in {wording.quoted(chain.down)}, "
-            f"{self._why_down} (parameter down).",
+            f"{self._why_down} (parameter down).{'' if unit else _no_unit()}",
             figure=result.plot(),
             name="availability",
             cautions=_cautions(chain),
@@ -160,7 +162,9 @@ class MarkovModel(Study):
             return
 
         say("An elasticity is the change in the downtime, in percent, for 1% more of a rate.")
-        show(ranking.plot(), "sensitivity")
+        ax = ranking.plot()
+        drawing.resize(ax, (7.2, 1.0 + 0.3 * len(ax.patches)))
+        show(ax, "sensitivity")
         table = ranking.to_frame()[["value", "elasticity"]].round({"elasticity": 4})
         show(table, "sensitivity", digits=3, rows=15)
 
@@ -210,6 +214,11 @@ def _default_horizon(chain: markov.Chain, steady: markov.SteadyState) -> float:
     allowed = 0.01 * np.where(steady.probabilities, steady.probabilities + 1e-20, 1)
     settled = (gaps <= allowed).all(axis=1)
     return float(trials[settled][0]) if settled.any() else five_longest_stays
+
+
+def _no_unit() -> str:
+    option = spell(time_unit="h")
+    return f" The rates name no unit of time; for yearly figures, set {option} or the like."
 
 
 def _start(chain: markov.Chain) -> str:

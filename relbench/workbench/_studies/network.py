@@ -94,7 +94,7 @@ class NetworkStudy(Study):
         if "q_column" in columns:
             return f"The column “{columns['q_column']}” is read as the chance that a link fails."
         if network.q is not None:
-            roles = ("mtbf_column", "rate_column", "mttr_column")
+            roles = ("mtbf_column", "rate_column", "length", "mttr_column")
             names = wording.quoted(columns[role] for role in roles if role in columns)
             typical = wording.downtime_a_year(float(np.median(network.q)))
             return (
@@ -200,6 +200,10 @@ class NetworkStudy(Study):
         if network.labels:
             table.insert(2, "from name", table["from"].map(network.labels))
             table.insert(3, "to name", table["to"].map(network.labels))
+        links = network.to_frame()
+        if "description" in links:
+            described = links["description"].groupby(level=0).first()
+            table.insert(2, "description", table.index.map(described))
         show(table, "links", digits=3, rows=15)
 
     def show_outcomes(self, network: networks.Network, result: Outcome) -> None:
