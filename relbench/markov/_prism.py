@@ -38,27 +38,11 @@ _DOWN_NAME = re.compile(
 )
 _UP_NAME = re.compile(r"(system[ _-]?)?(up|operational|working|available)", re.IGNORECASE)
 _BUILT_IN_LABELS = ("init", "deadlock")
-_MODELS = (".sm", ".pm", ".nm", ".prism", ".jani")
-_SIDE_FILES = (".sta", ".lab", ".srew", ".trew")
 
 
 class _Line(NamedTuple):
     number: int
     text: str
-
-
-def refuse_other_files(path: Path) -> None:
-    """Name PRISM's files that hold no transitions, and say which to give instead."""
-    if path.suffix.lower() in _MODELS:
-        raise InputError(
-            f"{path.name}: a model in PRISM's language or in JANI is not supported; export its "
-            "transitions as a .tra file, with the .lab and .sta files beside it"
-        )
-    if path.suffix.lower() in _SIDE_FILES:
-        raise InputError(
-            f"{path.name}: this file of PRISM's holds no transitions; give {path.stem}.tra, and "
-            "the .lab and .sta files beside it are read too"
-        )
 
 
 def read_prism(path: Path, *, down: Any, up: Any, initial: Any, time_unit: str) -> Chain:

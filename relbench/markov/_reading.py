@@ -30,7 +30,7 @@ from relbench.core._time_units import hours_in
 from relbench.markov import _formula as formula
 from relbench.markov._chain import Chain, Transition, parameter_values
 from relbench.markov._compiled import rate_value
-from relbench.markov._prism import read_prism, refuse_other_files
+from relbench.markov._prism import read_prism
 
 ENDS = (
     Role("source", replace(terms.SOURCE.also("state"), words="from"), required=True),
@@ -136,8 +136,6 @@ def read_chain(
         "factor": factor,
         "name": name,
     }
-    if isinstance(table, str | os.PathLike):
-        refuse_other_files(Path(table))
     if isinstance(table, str | os.PathLike) and Path(table).suffix.lower() == ".tra":
         options = given | {"parameters": parameters} | reading
         if unused := [option for option, value in options.items() if value]:

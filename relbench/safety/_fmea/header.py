@@ -23,6 +23,7 @@ from relbench.core._tables.encodings import to_utf8
 from relbench.core._tables.headings import words
 from relbench.core._tables.options import Options
 from relbench.core._tables.questions import Choice, Question
+from relbench.core._tables.studies import OPENERS
 from relbench.core._tables.table import Table, TableSource, load_table
 from relbench.core._tables.workbooks import Workbook, mention_other_sheets
 from relbench.safety._fmea.roles import RATES, RATINGS, roles_of
@@ -156,3 +157,6 @@ def _joined(upper: str, lower: str) -> str:
     if not upper or (roles_of(lower) and not is_unit_of_rate):
         return lower
     return f"{upper} ({lower.strip('()[]')})"
+
+
+OPENERS["fmea"] = lambda path, reading: open_form(path, {}, reading)

@@ -199,6 +199,7 @@ _RPN = Term(
     never="rank reduction change threshold cumulative",
     holds=_is_filled_number,
 )
+_RANK = Term("the places in a ranking", "rank, priority, rpn rank, risk rank")
 _PHASE = Term(
     "the mission phases", "fmm, mission phase, phase, flight phase, mission phase operational mode"
 )
@@ -436,7 +437,7 @@ def _missing_columns(
     # A column that is headed as something else cannot be a missing rating.
     ruled_out = []
     if "isolation" not in found:
-        others = [_UNIT] if has_rates else [_UNIT, _QUANTITY]
+        others = [_UNIT] if has_rates else [_UNIT, _QUANTITY, _RANK]
         others += [_ROLE[name].term for name in RATINGS if name in found]
         ruled_out = [column for term in others for column in headed_columns(table, term)]
         ruled_out += detection_in_words(table)

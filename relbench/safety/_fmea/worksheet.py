@@ -235,7 +235,7 @@ def _with_rates(
     modes = _describe_modes(rates)
 
     ratings = None
-    if is_rated or ("rpn" in whole and "severity" not in whole):
+    if is_rated or ("rpn" in whole and "isolation" not in whole):
         try:
             ratings = read_ratings(whole, severities, occurrences).rows
         except InputError as error:  # the rates give an answer without them

@@ -103,7 +103,7 @@ def test_a_hazard_risk_index_does_not_rank():
 
 
 def test_a_sheet_with_only_an_rpn():
-    ranking = safety.risk_ranking(RATED.assign(RPN=[72, 180]))
+    ranking = safety.risk_ranking(RATED.assign(RPN=[72, 180], Priority=[2, 1]))
     assert ranking.by_score["stated RPN"].to_dict() == {1: 180, 0: 72}
     assert ranking.provenance.columns["rpn"] == "RPN"
     assert [bar.get_width() for bar in ranking.plot().patches] == [180, 72]
@@ -138,3 +138,9 @@ def test_the_divided_heading_of_mil_std_1629a(tmp_path):
     book.active.append(["Relay", "Open", "II", "217F", 2e-6])
     book.save(tmp_path / "f.xlsx")
     assert criticalities(tmp_path / "f.xlsx") == pytest.approx([2e-6])
+
+
+def test_an_rpn_ranks_beside_failure_rates():
+    sheet = safety.read_fmea(PUMP.assign(FIT=[3, 4], RPN=[60, 8]))
+    assert sheet.analyses == ("risk_ranking", "criticality")
+    assert safety.risk_ranking(sheet).by_score["stated RPN"].tolist() == [60, 8]

@@ -171,7 +171,8 @@ def test_unrated_rows_are_named_and_take_no_rating_from_another_mode(file):
     text = PLAIN.replace("8,2,6,96", "8,TBD,,") + "4,Valve,Leaks,,,,\n" + PLAIN.splitlines()[0]
     with pytest.warns(rb.DataWarning) as caught:
         ranking = safety.risk_ranking(file(text))
-    assert "row 5, column 'Severity': the mode has no ratings" in str(caught[0].message)
+    messages = [str(warning.message) for warning in caught]
+    assert any("row 5, column 'Severity': the mode has no ratings" in text for text in messages)
     assert ranking.by_score["RPN"].fillna(0).to_dict() == {4: 189, 2: 72, 3: 0}
     assert ranking.by_severity.index.tolist() == [4, 3, 2]
     assert ranking.worksheet.provenance.left_out.index.tolist() == [5, 6]

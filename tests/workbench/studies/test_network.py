@@ -32,8 +32,9 @@ def test_names_beside_node_numbers_are_shown(tmp_path):
     assert pd.read_csv(next(out.rglob("links.csv")))[["from", "to"]].iloc[0].tolist() == [3, 0]
 
 
-def test_the_suggested_option_merges_both_directions(write, tmp_path):
-    path = write("A,B\n1,2\n2,1\n2,3\n3,2\n3,4\n4,3\n4,1\n1,4\n")
+def test_the_suggested_option_merges_both_directions(tmp_path):
+    path = tmp_path / "links.csv"
+    path.write_text("A,B\n1,2\n2,1\n2,3\n3,2\n3,4\n4,3\n4,1\n1,4\n")
     command = ["run", "network", "-p", "file", str(path), "--out", str(tmp_path / "out")]
     refusal = CliRunner().invoke(main, command)
     assert refusal.exit_code != 0
