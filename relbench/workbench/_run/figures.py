@@ -19,6 +19,7 @@ from relbench.core._checks import Array
 # In the pixels of a style sheet. The height leaves room for a heading, also on US letter paper.
 _PAGE_WIDTH = 680
 _PAGE_HEIGHT = 820
+_SVG_MARGIN = 10  # by which that of lettering.as_svg is wider than a PNG's
 
 
 def figure_markup(address: str, png: str) -> str:
@@ -28,6 +29,9 @@ def figure_markup(address: str, png: str) -> str:
     if not content.startswith(b"\x89PNG"):
         return whole
     pixels = imread(io.BytesIO(content))
+    if address.startswith("data:image/svg"):
+        margin = (_SVG_MARGIN, _SVG_MARGIN)
+        pixels = np.pad(pixels, (margin, margin, (0, 0)), mode="edge")
     height, width = pixels.shape[:2]
     room = round(_PAGE_HEIGHT * max(width / _PAGE_WIDTH, 1))
     if height <= room:

@@ -139,6 +139,11 @@ def _kept_together(table: str) -> str:
     return f'<div class="one-piece">{table}</div>' if is_short else table
 
 
+def _is_code(word: str) -> bool:
+    """Whether a word is a number or a tag with a hyphen in it."""
+    return "-" in word and any(letter.isdigit() for letter in word)
+
+
 def _with_whole_words(match: re.Match[str]) -> str:
     """Keep a browser from breaking 4.71e-05 or P-101 at the hyphen, but not an endless name."""
     tag, attributes, text = match.groups()
@@ -147,7 +152,7 @@ def _with_whole_words(match: re.Match[str]) -> str:
         return f'<{tag}{attributes} class="long">{text}</{tag}>'
     if len(words) == 1:
         return f'<{tag}{attributes} class="word">{text}</{tag}>'
-    words = [f'<span class="word">{word}</span>' if "-" in word else word for word in words]
+    words = [f'<span class="word">{word}</span>' if _is_code(word) else word for word in words]
     return f"<{tag}{attributes}>{' '.join(words)}</{tag}>"
 
 

@@ -95,10 +95,21 @@ def parameters_used(record: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters that are not blank, with the defaults that the study worked out."""
     held = {name: entry["value"] for name, entry in record.get("held", {}).items()}
     values = record["parameters"] | held
-    for name, value in values.items():
-        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-            values[name] = int(value)
-    return {name: value for name, value in values.items() if value not in ("", None, [], {})}
+    return {
+        name: _as_typed(value) for name, value in values.items() if value not in ("", None, [], {})
+    }
+
+
+def _as_typed(value: Any) -> Any:
+    """A value as a user would write it: 8760 and not 8760.0, and cost=60 for a mapping."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={_as_typed(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        is_nested = any(isinstance(item, list | tuple | dict) for item in value)
+        return value if is_nested else ", ".join(str(_as_typed(item)) for item in value)
+    return value
 
 
 def _sheet_name(name: str, taken: Iterable[str]) -> str:

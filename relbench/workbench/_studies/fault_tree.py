@@ -15,7 +15,6 @@ from relbench.core._errors import InputError
 from relbench.core._files import locate
 from relbench.core._results import Estimate
 from relbench.core._toml import read_toml
-from relbench.systems._spreadsheet.reader import SUFFIXES as SPREADSHEETS
 from relbench.workbench._notebook import wording
 from relbench.workbench._notebook.display import say, show
 from relbench.workbench._notebook.study import Study
@@ -23,6 +22,7 @@ from relbench.workbench._notebook.study import Study
 _LISTED = 1_000  # cut sets in the saved table
 _ORDER_IF_BOUNDED = 3
 _BARS = 8
+_SPREADSHEETS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 class FaultTreeStudy(Study):
@@ -50,7 +50,7 @@ class FaultTreeStudy(Study):
     def _holds_a_system(self) -> bool:
         suffix = self.file.suffix.lower()
         if suffix != ".toml":
-            return suffix in SPREADSHEETS
+            return suffix in _SPREADSHEETS
         keys = read_toml(self.file, newest=99)  # the reader of either kind checks the version
         return "components" in keys or "phases" in keys
 

@@ -6,12 +6,15 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
 from matplotlib.image import imread
 
 from relbench import systems
 from relbench.core._results import render_table
+from relbench.workbench._notebook.lettering import as_svg
 from relbench.workbench._run.figures import cuts, figure_markup
 from relbench.workbench._run.printing import fit_tables
+from relbench.workbench._run.workbook import parameters_used
 
 
 def diagram(blocks):
@@ -35,6 +38,24 @@ def test_a_tall_diagram_is_printed_in_slices_that_cut_no_block():
     markup = figure_markup("address", base64.b64encode(png).decode())
     heights = re.findall(r"aspect-ratio: \d+ / (\d+)", markup)
     assert sum(map(int, heights)) == len(pixels)
+
+
+def test_the_slices_of_an_svg_have_its_own_shape():
+    figure = systems.Structure(" & ".join(f"unit_{n}" for n in range(450))).plot().figure
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=100, bbox_inches="tight")
+    points = re.search(r'viewBox="0 0 (\S+) (\S+)"', as_svg(figure)).groups()
+
+    markup = figure_markup("data:image/svg+xml", base64.b64encode(png.getvalue()).decode())
+    shapes = np.array(re.findall(r"aspect-ratio: (\d+) / (\d+)", markup), int)
+    size = [shapes[0, 0], shapes[:, 1].sum()]
+    assert size == pytest.approx(np.array(points, float) * 100 / 72, abs=1.5)
+
+
+def test_the_record_shows_values_as_they_are_typed():
+    values = {"horizon": 8760.0, "limits": {"cost": 60.0, "weight": 1.5}, "files": ["a", "b"]}
+    shown = parameters_used({"parameters": values | {"reading": {}}})
+    assert list(map(str, shown.values())) == ["8760", "cost=60, weight=1.5", "a, b"]
 
 
 def test_a_figure_that_fits_stays_whole():
