@@ -161,7 +161,9 @@ class SystemFit(Result):
         return self.log.plot(ax)
 
     def _heading(self) -> str:
-        return f"{len(self.structure.names):,} components, fitted by {self.method}"
+        count = len(self.structure.names)
+        components = "1 component" if count == 1 else f"{count:,} components"
+        return f"{components}, fitted by {self.method}"
 
 
 def plant_of(fitted: SystemFit) -> Plant:
@@ -187,7 +189,8 @@ def fit(
     """Fit a model of a system's components to their outage log.
 
     A constant rate, renewal, imperfect repair and a trend are weighed by their evidence. Components
-    with little data borrow from the rest, failures may cluster, and the common rate may drift.
+    with little data borrow from the rest, failures may cluster, and the common rate may drift,
+    or rise or fall exponentially.
 
     Parameters
     ----------
@@ -247,8 +250,8 @@ def fit(
 
     if unused := [name for name in map(str, laws or ()) if name not in result.flagged]:
         warn(
-            f"the laws given for {listing(unused)} are not used, as the log has enough failures "
-            "to fit; raise min_failures to use them",
+            f"the distributions given for {listing(unused)} are not used, as the log has enough "
+            "failures to fit; raise min_failures to use them",
             DataWarning,
         )
     for caution in result.cautions:

@@ -21,6 +21,7 @@ from relbench.core._compiling import njit
 from relbench.core._errors import FitError
 from relbench.core._laws.base import Distribution
 from relbench.core._parallel import Chunk
+from relbench.forecast._model.accounts import Draws
 from relbench.forecast._model.drift import BLOCKS
 from relbench.forecast._model.posterior import Posterior
 from relbench.forecast._model.repairs import RepairDraws
@@ -184,16 +185,17 @@ class Futures:
 
     def _own_outages(self, posterior: Posterior, chunk: Chunk) -> Iterator[Outages]:
         blocks = self._edges(posterior).size - 1
+        lives, failure_drift = posterior.lives.draw(chunk.rng, chunk.runs, blocks)
         setting = _Setting(
             period=self.period,
             block_length=posterior.span / BLOCKS,
-            age_unit=posterior.lives.ageing.candidates.age_unit,
+            age_unit=posterior.lives.candidates.age_unit,
             trend_reach=posterior.span,
-            failure_drift=posterior.lives.drift.draw(chunk.rng, chunk.runs, blocks),
+            failure_drift=failure_drift,
             repair_drift=posterior.repairs.drift.draw(chunk.rng, chunk.runs, blocks),
             repeat_delays=posterior.lives.repeats.delays,
         )
-        units = self._histories(posterior, chunk, setting.repair_drift[:, :1])
+        units = self._histories(posterior, chunk, lives, setting.repair_drift[:, :1])
         run, column = np.nonzero(~np.isnan(units.back))
         yield Outages(
             run, self.fitted[column], np.full(run.size, UNDER_WAY), units.back[run, column]
@@ -206,10 +208,11 @@ class Futures:
         run, column, start, stop = out[:rows].T
         yield Outages(run.astype(np.intp), self.fitted[column.astype(np.intp)], start, stop)
 
-    def _histories(self, posterior: Posterior, chunk: Chunk, repair_drift: Array) -> _Histories:
-        candidates = posterior.lives.ageing.candidates
+    def _histories(
+        self, posterior: Posterior, chunk: Chunk, lives: Draws, repair_drift: Array
+    ) -> _Histories:
+        candidates = posterior.lives.candidates
         group = posterior.group[self.fitted]
-        lives = posterior.lives.ageing.draw(chunk.rng, chunk.runs)
         model = lives.model[:, self.fitted]
         repairs = RepairDraws(*(x[:, group] for x in posterior.repairs.draw(chunk.rng, chunk.runs)))
 

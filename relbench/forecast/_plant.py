@@ -162,7 +162,7 @@ def read_structure(
         if name not in structure.names:
             raise InputError(f"laws: unknown component {name!r}. {suggest(name, structure.names)}")
         if not isinstance(component, systems.Component) or component.duty_cycle != 1:
-            raise InputError(f"the laws of {name!r} must be a systems.Component with no duty cycle")
+            raise InputError(f"laws: {name!r} must be a systems.Component with no duty cycle")
     if unused := [name for name, part in offered.items() if _has_logistics(part)]:
         warn(
             f"{listing(unused)}: the forecast leaves out crews, spares, services and tests; "

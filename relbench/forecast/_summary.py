@@ -14,8 +14,10 @@ from relbench.core._errors import listing, located
 from relbench.core._laws.base import Distribution
 from relbench.core._laws.distributions import Exponential, Fixed, Weibull
 from relbench.core._results import format_value
+from relbench.forecast._model.accounts import Account
 from relbench.forecast._model.ageing import CONSTANT, Candidates
 from relbench.forecast._model.drift import Drift
+from relbench.forecast._model.lives import Lives
 from relbench.forecast._model.posterior import Posterior
 from relbench.forecast._plant import Plant
 
@@ -51,10 +53,10 @@ def _too_few(failures: int) -> str:
 
 
 def _fitted_models(plant: Plant, posterior: Posterior) -> Iterator[BestModel]:
-    account = posterior.lives.ageing.likeliest
+    account, drift = posterior.lives.likeliest
     candidates = account.candidates
     kinds = candidates.kind
-    chances = pd.DataFrame(account.weights.T).groupby(kinds).sum()
+    chances = _chances_of_kinds(posterior.lives, account)
     chosen = np.array(
         [
             _central_model(candidates, weights * (kinds == kind))
@@ -74,11 +76,11 @@ def _fitted_models(plant: Plant, posterior: Posterior) -> Iterator[BestModel]:
         model = chosen[account.group[unit]]
         shape = float(candidates.shape[model])
         kept = float(candidates.kept[model])
-        factor = posterior.lives.drift.present * inflation[group] ** (shape if kept < 1 else 1)
+        factor = drift.present * inflation[group] ** (shape if kept < 1 else 1)
         scale = candidates.age_unit * (theta[group] * factor) ** (-1 / shape)
 
         why = _chances_in_words(chances[account.group[unit]])
-        if account is not posterior.lives.ageing.accounts[0]:
+        if plant.group.any() and not account.group.any():
             why += ", from all components together"
         elif plant.flagged[group]:
             why = _too_few(plant.failures[group])
@@ -86,6 +88,17 @@ def _fitted_models(plant: Plant, posterior: Posterior) -> Iterator[BestModel]:
         life = Exponential(mean=scale) if is_constant else Weibull(shape=shape, scale=scale)
         repair = repairs[group]
         yield BestModel(str(kinds[model]), why, life, repair, kept, ages[candidates.family[model]])
+
+
+def _chances_of_kinds(lives: Lives, account: Account) -> pd.DataFrame:
+    """The probability of each kind of model (a row) in each group of the ``account``."""
+    weights = sum(
+        chance * other.weights
+        for (other, _), chance in zip(lives.explanations, lives.chances, strict=True)
+        if np.array_equal(other.group, account.group)
+    )
+    chances = pd.DataFrame(np.transpose(weights)).groupby(lives.candidates.kind).sum()
+    return chances / chances.sum()
 
 
 def _central_model(candidates: Candidates, weights: Array) -> int:
@@ -133,7 +146,7 @@ def cautions(plant: Plant) -> Iterator[str]:
     supplied = np.isin(np.arange(labels.size), plant.group[list(plant.supplied)])
     few = f"fewer than {plant.rules.min_failures} failures, too few to choose a model"
     if supplied.any():
-        yield f"{listing(labels[supplied])}: {few}; the supplied laws are taken as certain"
+        yield f"{listing(labels[supplied])}: {few}; the supplied distributions are taken as certain"
     if (flagged := labels[plant.flagged & ~supplied]).size:
         remedy = "the others fill the gap" if labels.size > 1 else "a constant rate is assumed"
         yield f"{listing(flagged)}: {few}; {remedy}"
@@ -156,7 +169,7 @@ def _drift_cautions(posterior: Posterior) -> Iterator[str]:
     if _is_marked(drift := posterior.repairs.drift):
         way = "longer" if drift.present > 1 else "shorter"
         yield f"repairs have been getting {way}, and {follows}"
-    if _is_marked(drift := posterior.lives.drift):
+    if _is_marked(drift := posterior.lives.likeliest.drift):
         way = "more" if drift.present > 1 else "less"
         yield f"failures have lately come {way} often than age explains, and {follows}"
 
@@ -180,6 +193,12 @@ def _fleet_cautions(plant: Plant) -> Iterator[str]:
         )
 
 
+def _course_in_words(drift: Drift) -> str:
+    if drift.roughness > 0.5:
+        return "varies beyond chance"
+    return "has been rising" if drift.present > 1 else "has been falling"
+
+
 def findings(plant: Plant) -> Iterator[str]:
     """What the model found beyond the components' own lives and repairs."""
     if not (posterior := plant.posterior):
@@ -194,9 +213,9 @@ def findings(plant: Plant) -> Iterator[str]:
             f"On {shared.size.size:,} occasions several components failed together, "
             f"{shared.size.sum():,} failures in all."
         )
-    if (drift := posterior.lives.drift).chance > _SURE:
+    if (drift := posterior.lives.likeliest.drift).chance > _SURE:
         yield (
-            "The common rate of failures varies beyond chance, and stands at "
+            f"The common rate of failures {_course_in_words(drift)}, and stands at "
             f"{drift.present:.2g} times what the components' ages imply."
         )
     if (drift := posterior.repairs.drift).chance > _SURE:

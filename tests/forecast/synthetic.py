@@ -162,6 +162,7 @@ SCENARIOS = {
     "sparse fleet, rates differ": lambda rng: fleet(
         rng, lambda: weibull_life(rng, 1, 800 * rng.lognormal(0, 0.8)), 30, alike=()
     ),
+    "fleet with a constant rate": lambda rng: fleet(rng, lambda: weibull_life(rng, 1, 200), 20),
     "steady fleet of 30": lambda rng: fleet(rng, lambda: weibull_life(rng, 1.5, 80), 30),
     "ageing fleet, minimal repair": lambda rng: fleet(
         rng, lambda: weibull_life(rng, 2, 450, kept=1), 20
@@ -171,6 +172,12 @@ SCENARIOS = {
     ),
     "ageing fleet, exponential rise": lambda rng: calendar_fleet(
         rng, 0.003 * np.exp(np.linspace(0, 1.5, 126))
+    ),
+    "ageing fleet, steep exponential rise": lambda rng: calendar_fleet(
+        rng, 0.002 * np.exp(np.linspace(0, 3, 126))
+    ),
+    "improving fleet, exponential fall": lambda rng: calendar_fleet(
+        rng, 0.02 * np.exp(np.linspace(0, -2, 126))
     ),
     "fleet that joins over time": staggered_fleet,
     "fleet with repeat failures": lambda rng: fleet(

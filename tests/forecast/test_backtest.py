@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings(
         "plant, 8 failures a component",
         "ageing plant",
         "young fleet, not declared alike",
+        "ageing fleet, steep exponential rise",
         "fleet with repeat failures",
     ],
 )

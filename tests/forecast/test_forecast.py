@@ -142,7 +142,7 @@ def test_only_the_last_of_several_vital_outages_can_save_downtime():
 
 def test_unused_laws_are_reported_and_large_parameters_are_spelt_out():
     log = log_of([("a", t, t + 1) for t in (900, 3000, 3700, 6500, 7000, 9100)], end=10_000)
-    with pytest.warns(rb.DataWarning, match="laws given for 'a' are not used"):
+    with pytest.warns(rb.DataWarning, match="distributions given for 'a' are not used"):
         forecast.fit(log, laws={"a": LAWS["a"]})
     assert forecast.fit(log, min_failures=9).to_frame()["life"]["a"] == "Exponential(mean=1540)"
 

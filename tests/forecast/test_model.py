@@ -62,6 +62,50 @@ def test_the_drift_follows_a_step_and_ignores_chance():
     assert abs(factors.mean() - stepped.present) < 4 * stats.sem(factors)
 
 
+def test_the_slopes_match_a_multinomial_likelihood():
+    middles = (np.arange(drift.BLOCKS) + 0.5) / drift.BLOCKS
+    exposure = 1 + middles**2
+    events = np.random.default_rng(1).poisson(3 * exposure * np.exp(middles))
+
+    def likelihood(slope):
+        shares = exposure * np.exp(slope * middles)
+        return stats.multinomial.pmf(events, events.sum(), shares / shares.sum())
+
+    def prior(slope):
+        return stats.gamma.pdf(abs(slope), 3, scale=0.55) / 2
+
+    evidence = integrate.quad(lambda s: prior(s) * likelihood(s), -6, 6, points=[1], epsabs=0)[0]
+    found = drift._fit_slopes(events, exposure).log_evidence
+    assert found == pytest.approx(np.log(evidence / likelihood(0)), abs=0.01)
+
+
+@pytest.mark.parametrize("slope", [2, -2])
+def test_an_exponential_trend_is_followed(slope):
+    """The failures lie evenly under the rate exp(slope t). A rise goes on along its tangent."""
+    count = 600
+    times = np.log1p((np.arange(count) + 0.5) / count * np.expm1(slope)) / slope
+    units = np.random.default_rng(1).integers(200, size=count)
+    log = growth.read_log(pd.DataFrame({"system": units, "down": times}), end=1, fleet_size=200)
+    fit = forecast.fit(log, alike="*")
+    assert ("rising" if slope > 0 else "falling") in " ".join(fit.findings)
+
+    present = count * slope / -np.expm1(-slope)
+    expected = present * (0.25 + slope * 0.25**2 / 2 if slope > 0 else np.expm1(slope / 4) / slope)
+    failures = fit.forecast(0.25, runs=1000, seed=1).outcomes["component failures"]
+    assert abs(failures.mean() - expected) < failures.std() / 2
+
+
+def test_a_step_in_the_rate_is_not_carried_on_as_ageing():
+    """The rate trebles halfway. A power of time fits that better than a constant does."""
+    rng = np.random.default_rng(1)
+    times = np.r_[rng.uniform(0, 500, 200), rng.uniform(500, 1000, 600)]
+    table = pd.DataFrame({"system": rng.integers(20, size=times.size), "down": times})
+    fit = forecast.fit(growth.read_log(table, end=1000), alike="*")
+    assert fit.to_frame()["model"].item() != "growth"
+    failures = fit.forecast(500, runs=1000, seed=1).outcomes["component failures"]
+    assert abs(failures.mean() - 600) < failures.std() / 2
+
+
 def test_a_young_fleet_is_not_mistaken_for_an_ageing_one():
     kinds = [fitted("young fleet of 50, shape 3", seed).to_frame()["model"] for seed in range(20)]
     assert np.mean(pd.concat(kinds) == "growth") < 0.1

@@ -106,8 +106,13 @@ def _common_rate(
 class Choices(NamedTuple):
     """Each member's posterior over the choices, and the evidence of all members together."""
 
-    weights: Array
+    log_weights: Array
     log_evidence: float
+
+    @property
+    def weights(self) -> Array:
+        """The posterior probabilities themselves."""
+        return np.exp(self.log_weights)
 
 
 def borrow(log_likelihood: Array, prior: Array) -> Choices:
@@ -129,10 +134,10 @@ def borrow(log_likelihood: Array, prior: Array) -> Choices:
 
     # The first members have not yet heard of the later ones.
     for _ in range(10):
-        others = np.maximum(weights.sum(axis=0) - weights, 0)
-        weights = likelihood * (_URN * prior + others)
+        leaning = _URN * prior + np.maximum(weights.sum(axis=0) - weights, 0)
+        weights = likelihood * leaning
         weights /= weights.sum(axis=1, keepdims=True)
-    return Choices(weights, log_evidence)
+    return Choices(special.log_softmax(log_likelihood + np.log(leaning), axis=1), log_evidence)
 
 
 def draw_choices(rng: np.random.Generator, weights: Array, runs: int) -> Array:

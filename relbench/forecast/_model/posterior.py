@@ -10,8 +10,9 @@ from relbench import growth
 from relbench.core._checks import Array
 from relbench.core._errors import FitError
 from relbench.forecast._model import ageing, clusters
-from relbench.forecast._model.drift import BLOCKS, judge_together
-from relbench.forecast._model.lives import Lives, fit_ageing, fit_lives
+from relbench.forecast._model.accounts import fit_accounts
+from relbench.forecast._model.drift import BLOCKS, in_light_of_failures
+from relbench.forecast._model.lives import Lives, fit_lives
 from relbench.forecast._model.repairs import Repairs, fit_repairs
 from relbench.forecast._model.uptimes import Uptimes, uptimes_of
 
@@ -41,7 +42,7 @@ class Posterior:
     def present_ages(self) -> Array:
         """Each unit's (a column) virtual age in each family; at its failure, if it is down."""
         uptimes = self.lives.uptimes
-        families = self.lives.ageing.candidates.families
+        families = self.lives.candidates.families
         return np.array([(family.ages + uptimes.length)[uptimes.last] for family in families])
 
 
@@ -54,22 +55,23 @@ def fit_posterior(
     incident = clusters.find_shared(log)
     uptimes = uptimes_of(log, incident >= 0)
     if not np.any(uptimes.length > uptimes.skipped):
-        raise FitError(f"{log.systems[0]!r} was never seen working; supply its laws")
+        raise FitError(
+            f"{log.systems[0]!r} was never seen working; give its distributions as laws="
+        )
 
     initial_age = np.zeros(log.fleet_size) if rules.started_new else _midlife(uptimes, group)
     trend_odds = _odds_against(rules.trend_level) / _odds_against(USUAL_TREND_LEVEL)
     families = ageing.families_of(uptimes, initial_age, span, trend_odds)
     candidates = ageing.weigh_candidates(uptimes, families)
-    models = fit_ageing(candidates, group, rules.min_failures)
+    accounts = fit_accounts(candidates, group, rules.min_failures)
 
-    lives = fit_lives(uptimes, models, group, edges, rules.min_failures)
+    lives = fit_lives(uptimes, accounts, group, edges, rules.min_failures)
     repairs = fit_repairs(log, group, incident >= 0, edges, rules.min_failures)
-    failure_drift, repair_drift = judge_together(lives.drift, repairs.drift)
     return Posterior(
         group=group,
         span=span,
-        lives=replace(lives, drift=failure_drift),
-        repairs=replace(repairs, drift=repair_drift),
+        lives=lives.in_light_of(repairs.drift),
+        repairs=replace(repairs, drift=in_light_of_failures(repairs.drift, lives.roughness)),
         shared=clusters.fit_shared(log, incident, edges, in_service),
     )
 
