@@ -60,6 +60,11 @@ class Comparison(Result):
         return self.best.cautions
 
     @property
+    def time_unit(self) -> str:
+        """The unit of the lives, if the table states one."""
+        return self.best.time_unit
+
+    @property
     def provenance(self) -> Provenance:
         """Which column served as what, and which rows were left out."""
         return self.best.provenance

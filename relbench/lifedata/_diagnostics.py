@@ -1,8 +1,10 @@
 """Likelihood-ratio tests of a model's assumptions, and the cautions that a fit deserves.
 
 Twice the gain in log-likelihood from freeing some parameters is about chi-square, with as many
-degrees of freedom as were freed. A fraction of 1 and a threshold of 0 lie on a boundary, where
-half of all samples gain nothing, so their p-values are halved (Self and Liang, 1987).
+degrees of freedom as were freed. A fraction of 1 and a threshold of 0 lie on a boundary, which in
+the limit would halve their p-values. But samples of a usual size lean away from that boundary, and
+halved p-values reject up to three times too often. So they are left whole, which also makes each
+test agree with its parameter's interval.
 
 For stresses, three models are nested: the life-stress relation with one sigma; a free location
 at each stress level with one sigma; and a free location and sigma at each level. Only levels that
@@ -24,7 +26,7 @@ from relbench.core._errors import FitError
 from relbench.lifedata._model import Fitted, dependent_stresses
 from relbench.lifedata._solver import profile
 from relbench.lifedata._solver.likelihood import Likelihood
-from relbench.lifedata._solver.scan import ThresholdScan
+from relbench.lifedata._solver.scan import NO_GAIN, ThresholdScan
 
 MOST_LEVELS = 50
 ALL_CAN_FAIL = "every unit can fail"
@@ -46,8 +48,7 @@ def _test(levels: int, gain: float, freedom: int) -> Test:
 
 
 def _boundary_test(levels: int, gain: float) -> Test:
-    test = _test(levels, gain, 1)
-    return test._replace(p_value=test.p_value / 2) if gain > 1e-8 else test._replace(p_value=1.0)
+    return _test(levels, gain if gain > NO_GAIN else 0.0, 1)
 
 
 def tests_of_need(fitted: Fitted) -> dict[str, Test]:
@@ -155,6 +156,13 @@ def cautions(fitted: Fitted, need: dict[str, Test]) -> tuple[str, ...]:
             found.append(
                 f"the data do not show that {name} is needed (p = {need[assumption].p_value:.2g})"
             )
+    if fitted.limited and ALL_CAN_FAIL not in need:
+        found.append("the limited fraction is not tested, as a threshold alone has no estimate")
+    if NO_THRESHOLD in need and 0.01 <= need[NO_THRESHOLD].p_value < 0.05:
+        found.append(
+            f"the evidence for a threshold is weak (p = {need[NO_THRESHOLD].p_value:.2g}): up to "
+            "one sample in 12 that has none gets a p-value below 0.05"
+        )
     if reaches_first_failure(fitted, fitted.level):
         found.append(
             "the interval of the threshold reaches the first failure, where the likelihood may be "

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -302,7 +302,7 @@ class LifeFit(Result):
         *,
         periods: int | None = None,
         warranty: float | None = None,
-        level: float | None = None,
+        level: float = 0.9,
     ) -> FailureForecast:
         """Forecast the failures, or warranty returns, of the units that still work.
 
@@ -317,8 +317,8 @@ class LifeFit(Result):
             period for each unit of time, and any other has ten.
         warranty : float, optional
             The age after which a failure does not count.
-        level : float, optional
-            The level of the prediction intervals; by default the fit's.
+        level : float, default 0.9
+            The chance that a prediction interval holds the outcome.
 
         Returns
         -------
@@ -332,8 +332,9 @@ class LifeFit(Result):
         periods = check.count("periods", periods, most=1000)
         ends = horizon * np.arange(1, periods + 1) / periods
         age_limit = math.inf if warranty is None else check.positive("warranty", warranty)
-        level = self.level if level is None else check.confidence(level)
-        return _forecast.forecast(self._fitted, ends, age_limit, level, self.time_unit)
+        level = check.confidence(level)
+        ahead = _forecast.forecast(self._fitted, ends, age_limit, level, self.time_unit)
+        return replace(ahead, cautions=self.cautions)
 
     def intervals(self, *, level: float | None = None, method: str = "likelihood") -> pd.DataFrame:
         """Tabulate the parameters with their intervals.

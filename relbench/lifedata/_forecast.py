@@ -48,6 +48,10 @@ class FailureForecast(Result):
         The level of the prediction intervals.
     time_unit : str
         The unit of the horizon, if the table states one.
+    cautions : tuple of str
+        Those of the fit.
+    method : str
+        How the intervals were found.
     """
 
     total: Estimate
@@ -55,6 +59,8 @@ class FailureForecast(Result):
     level: float
     time_unit: str
     _periods: pd.DataFrame
+    cautions: tuple[str, ...] = ()
+    method: str = "binomial counts, mixed over the likelihood of the parameters"
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the forecast.

@@ -209,7 +209,7 @@ def test_a_weak_batch_never_reaches_b10():
     assert fit.fraction == pytest.approx(14 / 3014, rel=1e-5)
     test = fit.diagnostics.loc["every unit can fail"]
     assert test["chi-square"] / 2 == pytest.approx(9.4, abs=0.05)
-    assert test["p-value"] == pytest.approx(stats.chi2.sf(test["chi-square"], 1) / 2)
+    assert test["p-value"] == pytest.approx(stats.chi2.sf(test["chi-square"], 1))
 
     with pytest.warns(rb.AccuracyWarning, match="B10 is never reached.*0.464%"):
         b10 = fit.quantile(0.1)
@@ -219,6 +219,30 @@ def test_a_weak_batch_never_reaches_b10():
     within_doubt = fit.quantile(0.004)
     assert within_doubt.low < within_doubt < within_doubt.high == math.inf
     assert fit.probability(1e9).high == pytest.approx(fit.fraction.high, rel=1e-4)
+
+
+def test_the_tests_of_need_agree_with_the_intervals():
+    hours = stats.weibull_min(2.5, loc=30, scale=100).ppf((np.arange(200) + 0.5) / 200)
+    fit = lifedata.fit(pd.DataFrame({"hours": hours}), threshold=True)
+    p_value = fit.diagnostics["p-value"]["no threshold"]
+    assert fit.intervals(level=1 - 1.1 * p_value).loc["threshold", "low"] > 0
+    assert fit.intervals(level=1 - 0.9 * p_value).loc["threshold", "low"] == 0
+
+
+def test_weak_evidence_for_a_threshold_is_called_weak():
+    hours = stats.weibull_min(2.5, loc=40, scale=100).ppf((np.arange(100) + 0.5) / 100)
+    fit = lifedata.fit(pd.DataFrame({"hours": hours}), threshold=True)
+    assert 0.01 < fit.diagnostics["p-value"]["no threshold"] < 0.05
+    assert "The evidence for a threshold is weak" in fit.cautions[0]
+
+
+def test_a_fraction_that_cannot_be_tested_says_so():
+    lives = stats.weibull_min(2.5, loc=100, scale=50).ppf((np.arange(60) + 0.5) / 60)
+    table = pd.DataFrame({"hours": [*lives, *[400] * 140], "failed": [1] * 60 + [0] * 140})
+    fit = lifedata.fit(table, limited=True, threshold=True)
+    assert list(fit.diagnostics.index) == ["no threshold"]
+    assert any("fraction is not tested" in caution for caution in fit.cautions)
+    assert fit.forecast(10).cautions == fit.cautions
 
 
 def test_extras_that_are_not_needed_end_on_their_boundary():
