@@ -14,7 +14,7 @@ from relbench import forecast, growth
 from relbench.core import _plotting as plotting
 from relbench.core._errors import FitError, InputError
 from relbench.core._results import Estimate
-from relbench.core._time_units import hours_in
+from relbench.core._time_units import HOURS_IN_A_YEAR, hours_in
 from relbench.workbench._notebook import wording
 from relbench.workbench._notebook.display import say, show
 from relbench.workbench._notebook.study import Study
@@ -134,6 +134,15 @@ def dated(ax: Axes, log: growth.OutageLog) -> Axes:
     return plotting.calendar_axis(ax, log.origin, log.time_unit)
 
 
+def dated_from_end(ax: Axes, log: growth.OutageLog) -> Axes:
+    """A finished plot over the time after the log, with dates on its axis if the log has them."""
+    hours = hours_in(log.time_unit)
+    if log.origin is None or hours is None or np.ptp(log.end):
+        return ax
+    end = log.origin + pd.to_timedelta(log.end.max() * hours, unit="h").round("s")
+    return plotting.calendar_axis(ax, end, log.time_unit)
+
+
 class LogStudy(Study):
     """A study that reads an outage log, and checks a forecast against it."""
 
@@ -156,7 +165,7 @@ class LogStudy(Study):
         """The period that was asked for, or else about a quarter of the log's."""
         period = self.values["period"]
         if period is None:
-            period = float(f"{(log.end.max() - log.start.min()) / 4:.2g}")
+            period = _rounded((log.end.max() - log.start.min()) / 4, log.time_unit)
         return self.hold("period", period, log.time_unit)
 
     def backtest(self, fit: Any, **options: Any) -> forecast.Backtest | None:
@@ -180,7 +189,7 @@ class LogStudy(Study):
             "binomial interval."
         )
         table = check.to_frame().reset_index()
-        table["from"] = _moments(table["from"], check)
+        table["from"] = moments(table["from"], check.origin, check.time_unit)
         show(table, "backtests", digits=3)
 
     def show_timeline(self, log: growth.OutageLog, name: str) -> None:
@@ -196,10 +205,19 @@ class LogStudy(Study):
             say(*map(wording.sentence, notes))
 
 
-def _moments(times: pd.Series, check: forecast.Backtest) -> pd.Series:
-    """The times as dates, if the log has them."""
-    hours = hours_in(check.time_unit)
-    if check.origin is None or hours is None:
+def _rounded(period: float, time_unit: str) -> float:
+    """Whole years if the period is near them, or else two digits."""
+    if hours := hours_in(time_unit):
+        years = period * hours / HOURS_IN_A_YEAR
+        if abs(round(years) - years) < 0.05 * years:
+            return round(years) * HOURS_IN_A_YEAR / hours
+    return float(f"{period:.2g}")
+
+
+def moments(times: pd.Series, origin: pd.Timestamp | None, time_unit: str) -> pd.Series:
+    """The times as dates, if time zero is the date ``origin``. Close ones get a time of day."""
+    hours = hours_in(time_unit)
+    if origin is None or hours is None:
         return times
-    pattern = "%Y-%m-%d" if check.period * hours > 48 else "%Y-%m-%d %H:%M"
-    return (check.origin + pd.to_timedelta(times * hours, unit="h")).dt.strftime(pattern)
+    pattern = "%Y-%m-%d %H:%M" if times.drop_duplicates().diff().min() * hours <= 48 else "%Y-%m-%d"
+    return (origin + pd.to_timedelta(times * hours, unit="h")).dt.strftime(pattern)

@@ -110,8 +110,8 @@ class FleetForecast(shared.LogStudy):
         if not first[column]:
             return "No single component's improvement saved any downtime in the simulated futures."
         return (
-            f"Improve {named} first. If it never failed, {amount} ({first['share']:.0%}) of that "
-            "downtime would go."
+            f"Improve {named} first. If it never failed, {amount} ({first['share']:.0%}) of the "
+            "expected downtime would go."
         )
 
     def _assumptions(self, fit: forecast.SystemFit, ahead: forecast.Forecast) -> str:
@@ -133,7 +133,7 @@ class FleetForecast(shared.LogStudy):
     def show_forecast(self, fit: forecast.SystemFit, ahead: forecast.Forecast) -> None:
         """The forecast beside the log's own past, and what the model found."""
         if fit.log.has_repairs and not self.is_fleet(ahead):
-            show(ahead.plot(), "downtime")
+            show(shared.dated_from_end(ahead.plot(), fit.log), "downtime")
         show(ahead.to_frame().join(ahead.past), "summary")
         if self.is_fleet(ahead):
             say("The rows of the components are the totals. The others take all units in series.")

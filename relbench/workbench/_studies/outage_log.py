@@ -170,6 +170,10 @@ class OutageLog(shared.LogStudy):
         curve = fit.availability([float(f"{time:.4g}") for time in times[15::16]])
         table = curve.to_frame()[["availability", "low", "high"]]
         table["mean since time zero"] = fit.availability(curve.times, cumulative=True).point
+        if log.origin:
+            table.insert(
+                0, "date", shared.moments(table.index.to_series(), log.origin, log.time_unit)
+            )
         table = table.rename_axis(f"time ({log.time_unit or 'time units'})")
         show(table, "availability", digits=_decimals(curve.point.max()) + 2)
 
@@ -214,8 +218,13 @@ class OutageLog(shared.LogStudy):
             show(growth.trend(fit.log).to_frame(), "trend", digits=3)
             rival = growth.fit_log_linear(fit.log, clock=fit.failure.clock)
             gain = rival.log_likelihood - fit.failure.log_likelihood
-            verdict = "about equally well" if abs(gain) <= 2 else "better" if gain > 0 else "worse"
-            say(f"A log-linear rate fits {verdict}: its log-likelihood differs by {gain:+.1f}.")
+            verdict = "better than" if gain > 0 else "worse than"
+            if abs(gain) <= 2:
+                verdict = "about as well as"
+            say(
+                f"A log-linear rate fits {verdict} the power law: its log-likelihood is "
+                f"{abs(gain):.1f} {'higher' if gain > 0 else 'lower'}."
+            )
 
     def summary(self, log: growth.OutageLog) -> pd.Series:
         """The log's own record."""

@@ -44,4 +44,4 @@ def test_one_outage_is_forecast_near_its_own_length(relbench):
     summary = pd.read_csv(next(Path("report").rglob("*summary.csv")), index_col=0)
     a_repair = summary.loc["downtime"] / summary.loc["failures", "expected"]
     assert a_repair["expected"] == pytest.approx(20, rel=0.25)
-    assert summary.loc["downtime", "the log's average"] == pytest.approx(20 * 8800 / 35040)
+    assert summary.loc["downtime", "the log's average"] == pytest.approx(20 * 8760 / 35040)
