@@ -1,4 +1,4 @@
-"""Tests of a fitted process: its course over time, its waiting times, and its likeness by system.
+"""Tests of a fitted process: its trend, its waiting times, and its likeness by system.
 
 All rest on one fact. If the model is right, then on the scale of its cumulative intensity H the
 events are a Poisson process of rate one, and the residual r = H(stop) - H(start) of each uptime or

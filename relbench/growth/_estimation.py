@@ -333,6 +333,14 @@ def fit_grouped(
     -------
     PowerLaw
         The fitted process.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from relbench import growth
+    >>> counts = pd.DataFrame({"end": [100, 400, 900], "failures": [10, 10, 10]})
+    >>> round(growth.fit_grouped(counts).beta, 3)
+    0.5
     """
     ends, counts, time_unit = read_grouped(source, {"end": end, "failures": failures}, reading)
     if ends.size < 2 or counts.sum() < 2 or counts[:-1].sum() == 0 or counts[1:].sum() == 0:
@@ -374,6 +382,13 @@ def fit_log_linear(
     -------
     LogLinear
         The fitted process.
+
+    Examples
+    --------
+    >>> from relbench import growth
+    >>> log = growth.simulate((2, 0.01), end=100, systems=5, seed=1)
+    >>> bool(growth.fit_log_linear(log).slope > 0)
+    True
     """
     periods = require_log(log).spells(flow, clock=clock)
     times = _event_times(periods, flow)

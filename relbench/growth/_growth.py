@@ -7,7 +7,7 @@ The odds of being up settle towards h_r(t) / h_f(t), which with a common delta i
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +63,7 @@ class GrowthFit(Result):
         if self.repair:
             return self.repair
         if self.log.has_repairs:
-            raise FitError("no law could be fitted to the repairs")
+            raise FitError("no power law could be fitted to the repairs")
         raise InputError(
             "the log has no repair times; name their column with up= or duration= in read_log"
         )
@@ -208,7 +208,8 @@ class GrowthFit(Result):
         runs = check.count("runs", runs, least=100, most=MAX_RUNS)
         simulation = MonteCarlo(runs, resolve_seed(seed), workers, executor)
         level = check.confidence(level)
-        return forecast(self.log, self.failure, self.repair, period, simulation, level)
+        ahead = forecast(self.log, self.failure, self.repair, period, simulation, level)
+        return replace(ahead, cautions=self.cautions)
 
     def to_frame(self) -> pd.DataFrame:
         return pd.concat(

@@ -154,6 +154,14 @@ def mcf(log: OutageLog, *, clock: str = "calendar", level: float = 0.95) -> MCF:
     References
     ----------
     Lawless and Nadeau, "Some simple robust methods for the analysis of recurrent events", 1995.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from relbench import growth
+    >>> failures = pd.DataFrame({"system": ["a", "a", "b"], "down": [2, 7, 5]})
+    >>> growth.mcf(growth.read_log(failures, end=10)).to_frame().iloc[:, 0].tolist()
+    [0.0, 0.5, 1.0, 1.5]
     """
     uptimes = require_log(log).spells(clock=clock)
     level = check.confidence(level)

@@ -50,6 +50,8 @@ class Prediction(Result):
         What the value of each estimate is.
     method : str
         How the forecast was made.
+    cautions : tuple of str
+        What the tests of fit find wrong with the power laws.
     """
 
     period: float
@@ -60,6 +62,7 @@ class Prediction(Result):
     time_unit: str
     statistic: str = "mean"
     method: str = "parametric bootstrap"
+    cautions: tuple[str, ...] = ()
 
     def _estimate(self, values: pd.Series) -> Estimate:
         tail = (1 - self.level) / 2
@@ -84,7 +87,7 @@ class Prediction(Result):
     @property
     def _downtimes(self) -> pd.Series:
         if "downtime" not in self.outcomes:
-            raise InputError("the fit has no law of repairs, so only failures are predicted")
+            raise InputError("the fit has no model of repairs, so only failures are predicted")
         return self.outcomes["downtime"]
 
     def to_frame(self) -> pd.DataFrame:

@@ -483,7 +483,7 @@ class LogLinear(Process):
     intercept: float
     slope: float
 
-    _model = "log-linear law"
+    _model = "log-linear intensity"
     _names = ("intercept", "slope")
 
     def _rate(self, times: Array, *parameters: Any) -> Array:

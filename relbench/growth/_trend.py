@@ -111,6 +111,13 @@ def trend(log: OutageLog, *, level: float = 0.95) -> Trend:
     -------
     Trend
         The three tests, and a ``direction``.
+
+    Examples
+    --------
+    >>> from relbench import growth
+    >>> log = growth.simulate((2, 0.01), end=100, systems=5, seed=1)
+    >>> growth.trend(log).direction
+    'deteriorating'
     """
     level = check.confidence(level)
     system, start, stop, complete = require_log(log).spells(clock="operating")

@@ -53,6 +53,16 @@ class Comparison(Result):
             raise FitError(f"no model fits these data; {self._table['note'].iloc[0]}")
         return next(iter(self.fits.values()))
 
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The cautions of the best fit, if there is one."""
+        return self.best.cautions if self.fits else ()
+
+    @property
+    def time_unit(self) -> str:
+        """The series' unit of time."""
+        return self.series.time_unit
+
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()
 

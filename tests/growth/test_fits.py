@@ -205,7 +205,7 @@ def test_repairs_of_no_length_leave_crows_model():
     with pytest.warns(rb.AccuracyWarning, match="only the failures .* took no time"):
         fit = growth.fit(logged([5, 9, 30], [5, 9, 30], end=40))
     assert fit.failure.beta == pytest.approx(growth.crow_amsaa([5, 9, 30], end=40).beta)
-    with pytest.raises(rb.FitError, match="no law"):
+    with pytest.raises(rb.FitError, match="no power law"):
         fit.availability(1)
 
 

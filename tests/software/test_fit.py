@@ -105,8 +105,10 @@ def test_ntds(shared_data):
     assert (round(n, 1), round(phi, 5)) == (31.2, 0.00685)
 
 
-def test_least_squares_on_sys1(lyu):
-    errors = software.compare(lyu["SYS1"], method="least_squares").to_frame()["mse"].round(2)
+def test_least_squares_on_sys1(musa):
+    errors = (
+        software.compare(musa()["sys1"].times, method="least_squares").to_frame()["mse"].round(2)
+    )
     models = ["ssd", "goel_okumoto", "weibull", "musa_okumoto", "duane", "s_shaped"]
     assert errors[models].tolist() == [28.15, 34.59, 6.27, 7.34, 15.29, 127.55]
 
