@@ -133,7 +133,7 @@ def best_components(plant: Plant, models: list[BestModel]) -> dict[str, systems.
                 model.life,
                 repair,
                 description=description,
-                age=model.ages[unit],
+                age=0.0 if model.kind == CONSTANT else model.ages[unit],
                 down_for=None if np.isnan(elapsed) else elapsed,
                 repair_effect=effects.get(model.kept, round(1 - model.kept, 9)),
             )
