@@ -80,6 +80,7 @@ def test_an_unsupported_format_is_named(relbench):
         ),
         ("From,To,Failures per year,Repair time (days)|X,Y,.5,2|Y,Z,1,1", {"network"}),
         ("Item,Failure mode,Severity,Failure rate (1/h),Qty|Pump,leak,II,1e-5,2", {"fmea"}),
+        ("Item,Failure mode,Ratings,,|,,Severity,Occurrence,Detection|Fan,stall,9,2,4", {"fmea"}),
         ("Engine,Days,Event|1,120,1|1,400,1|1,900,0|2,300,1|2,800,0", {"outage_log"}),
         ("Hours,Remarks|120,|340,still running|560,", {"life_test"}),
         ("Week,Critical,Major|1,2,3|2,1,4|3,0,2", {"software_defects"}),

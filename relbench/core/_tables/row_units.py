@@ -181,8 +181,8 @@ def _holds_units(table: Table, column: str) -> bool:
         return False
     texts = set(content.texts)
     known = {text for text in texts if unit_in_cell(text).unit or _is_unit_of_rate(text)}
-    if all(len(text) == 1 for text in known):
-        return known == texts and {text.lower() for text in known} != {"a"}
+    if all(len(text) == 1 for text in known) and not known & {"h", "d", "s"}:
+        return known == texts and not known <= {"a", "A"}
     return 2 * sum(text in known for text in content.texts) > len(content.texts)
 
 

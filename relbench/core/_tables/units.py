@@ -30,7 +30,7 @@ _MULTIPLE = re.compile(
     r"(?!\d)\.?(?: of\b)? ?(?P<unit>[^\W\d_]+)?"
 )
 _MEGAHOURS = re.compile(r"[(\[]M ?(?:h|hrs?|hours)[)\]]")
-_NEGATIVE_POWER = re.compile(r"(?:10\^|1?e)-0?(\d+)")
+_NEGATIVE_POWER = re.compile(r"(?:10\^|(?<![a-wyz])e)-0?(\d+)")
 
 
 class RateUnit(NamedTuple):
@@ -59,7 +59,7 @@ def rate_unit_of(heading: str) -> RateUnit:
 
     power = _NEGATIVE_POWER.search(text)
     factor = 10.0 ** -int(power[1]) if power else 1.0
-    if "%" in text:
+    if re.search(r"(?<!\d)(?<!\d )%", text):  # unlike a confidence level, as in "at 60% CL"
         factor /= 100
     per = _PER.search(text)
     if per is None:

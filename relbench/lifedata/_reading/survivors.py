@@ -54,8 +54,9 @@ def question_remarks(table: Table, free: Collection[str]) -> None:
         sign = "an empty cell" if marks == [BLANK] else listing(marks)
         raise table.ask(
             working[codes],
-            column,
-            f"does {sign} mark a unit that still worked?",
+            None,
+            f"the column {column!r} could change the answer. "
+            f"Does {sign} mark a unit that still worked?",
             Choice({"failed": column, "status_codes": meanings}, "if so, and the others failed"),
             no_status,
         )

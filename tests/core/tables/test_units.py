@@ -91,9 +91,26 @@ def test_units_that_do_not_convert_are_taken_one_kind_at_a_time():
     assert converted(times, "Life") == ("hours", [48, 24, 24])
 
 
-def test_an_unknown_unit_is_refused():
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [
+        ("Failure rate (1/h) at 60% CL", 1),
+        ("Failure rate (1/h), 90 % confidence", 1),
+        ("Failure rate phase-1 (1/h)", 1),
+        ("Failure rate (%/1000 h)", 1e-5),
+        ("Failure rate (E-6/h)", 1e-6),
+        ("Failure rate (x1e-6/h)", 1e-6),
+    ],
+)
+def test_factors_of_rates(heading, factor):
+    scale = scale_of(load_table(pd.DataFrame({heading: [5]})), heading, rate=True)
+    assert (scale.unit, scale.factor) == ("hours", pytest.approx(factor))
+
+
+@pytest.mark.parametrize("second", ["days", "h"])
+def test_an_unknown_unit_is_refused(second):
     with pytest.raises(rb.InputError, match="'shifts' is no unit"):
-        scale_of(table_of("Life,Unit|48,h|2,days|3,shifts"), "Life")
+        scale_of(table_of(f"Life,Unit|48,h|2,{second}|3,shifts"), "Life")
 
 
 @pytest.mark.parametrize(
