@@ -252,7 +252,7 @@ def _rates(table: Table, role: str, column: str, scale: Scale, time_unit: str) -
     else:
         table.require(~(values < 0), column, "a failure rate must not be negative")
         rates = values * scale.factor
-    if is_percent and "%" in column:  # the sign must not count twice
+    if is_percent and np.all(scale.factor == 0.01):  # the sign must not count twice
         rates *= [100 if "%" in text else 1 for text in table.text(column, blank=True)]
 
     own_unit = scale.unit

@@ -199,6 +199,8 @@ def test_a_blank_subsystem_is_the_one_above(tmp_path, rows):
         {"MTBF (khrs)": MTBF / 1000},
         {"MTBF": [4446, 2500, 6200, 150], "MTBF unit": ["h", "h", "h", "days"]},
         {"AFR (%)": 876_000 / MTBF},
+        {"AFR (60% CL)": [f"{876_000 / hours}%" for hours in MTBF]},
+        {"Failure rate (1/h) at 60% CL": 1 / MTBF},
         {"AFR (%)": [f"{876_000 / hours}%" for hours in MTBF]},
     ],
 )
