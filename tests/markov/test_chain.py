@@ -109,3 +109,14 @@ def test_results_print_and_plot_with_names_as_text():
         figure = result.plot().figure
         figure.draw_without_rendering()
         plt.close(figure)
+
+
+def test_every_result_keeps_the_time_unit():
+    unit = markov.Chain([("up", "down", 0.01), ("down", "up", 0.09)], down="down", time_unit="h")
+    results = [
+        markov.steady_state(unit),
+        markov.availability(unit, 10),
+        markov.sensitivity(unit),
+        markov.compare_solvers(unit, 10, seed=1),
+    ]
+    assert {result.time_unit for result in results} == {"h"}
