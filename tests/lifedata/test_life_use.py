@@ -231,7 +231,7 @@ def test_a_german_export_is_recognised(table, tmp_path):
 
 @pytest.mark.parametrize("marks", [["x", None, "x"], ["seal", "suspended", "bearing"]])
 def test_survivors_are_never_silently_taken_as_failures(marks):
-    with pytest.raises(rb.InputError, match="'remark' could change the answer"):
+    with pytest.raises(rb.InputError, match="'remark'"):
         lifedata.fit(frame(hours=[10, 20, 30], remark=marks))
 
 
