@@ -110,6 +110,7 @@ class Backtest(Result):
 
         ax.use_sticky_edges = False
         ax.set_ylim(0, None)
+        ax.locator_params(axis="y", integer=measure == "failures")
         ax.set_xlabel(plotting.with_unit("time", self.time_unit))
         unit = self.time_unit if measure == "downtime" else ""
         ax.set_ylabel(plotting.with_unit(measure, unit))

@@ -132,7 +132,7 @@ def other_logs(folder):
     yield "Valve seats", growth.read_log(folder / "repairable_valve_seats.csv"), None, ("*",)
 
     for name, series in software.musa_series().items():
-        if series.failures >= 70:
+        if series.counts.sum() >= 70:
             times = np.repeat(series.times, series.counts.astype(int))
             yield f"Musa's {name}", events(times, end=series.end), None, ()
 
