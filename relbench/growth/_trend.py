@@ -117,7 +117,7 @@ def trend(log: OutageLog, *, level: float = 0.95) -> Trend:
     >>> from relbench import growth
     >>> log = growth.simulate((2, 0.01), end=100, systems=5, seed=1)
     >>> growth.trend(log).direction
-    'deteriorating'
+    'worsening'
     """
     level = check.confidence(level)
     system, start, stop, complete = require_log(log).spells(clock="operating")

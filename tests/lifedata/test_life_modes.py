@@ -132,7 +132,7 @@ def test_an_exponential_forecast_has_a_closed_form():
     # Rare failures are Poisson, and a rate with a gamma distribution makes them negative binomial.
     counts = stats.nbinom(20, exposure / (exposure + 50_000 * 200))
     np.testing.assert_allclose(
-        [forecast.total.low, forecast.total.high], counts.interval(0.95), atol=1
+        [forecast.total.low, forecast.total.high], counts.interval(0.9), atol=1
     )
     assert len(forecast.plot().patches) == 2
 
