@@ -26,7 +26,7 @@ from relbench.core import _plotting as plotting
 from relbench.core._checks import Array
 from relbench.core._old_spellings import keep_old_spellings
 from relbench.core._results import Result, format_value
-from relbench.growth._logs.log import Periods
+from relbench.growth._logs.log import Episodes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,7 +161,7 @@ class Counts(Evidence):
         seen = np.r_[0, tally.seen]
         expected = np.r_[0, tally.expected]
 
-        # Periods are pooled until each expects enough failures.
+        # Episodes are pooled until each expects enough failures.
         cuts = [0]
         for index, total in enumerate(expected):
             if min(total - expected[cuts[-1]], expected[-1] - total) >= _FEWEST_EXPECTED:
@@ -189,7 +189,7 @@ class Times(Evidence):
     def _history(self) -> History:
         edges = np.r_[0, np.sort(self.times), self.end]
         complete = np.arange(edges.size - 1) < self.times.size
-        return History(Periods(np.zeros(complete.size, int), edges[:-1], edges[1:], complete))
+        return History(Episodes(np.zeros(complete.size, int), edges[:-1], edges[1:], complete))
 
     def tally(self, fitted: Hypothesis) -> Tally:
         return self._history().tally(fitted)
@@ -202,7 +202,7 @@ class Times(Evidence):
 class History(Evidence):
     """Uptimes or repairs, and the events that end them."""
 
-    periods: Periods
+    periods: Episodes
 
     def tally(self, fitted: Hypothesis) -> Tally:
         times = np.sort(self.periods.stop[self.periods.complete])
@@ -248,10 +248,10 @@ def _upper_tail(value: float, mean: float, variance: float, third: float) -> flo
     return float(special.gammaincc(shape, max(shape + (value - mean) / scale, 0)))
 
 
-def _cramer_von_mises(periods: Periods, fitted: Hypothesis) -> Check:
+def _cramer_von_mises(periods: Episodes, fitted: Hypothesis) -> Check:
     # Of a very long log, an evenly spread sample suffices to show any departure that matters.
     step = int(periods.complete.sum()) // 20_000 | 1
-    sample = Periods(*(values[::step] for values in periods))
+    sample = Episodes(*(values[::step] for values in periods))
     low = fitted.cumulative(sample.start)
     high = fitted.cumulative(sample.stop)
 
@@ -287,7 +287,7 @@ def _cramer_von_mises(periods: Periods, fitted: Hypothesis) -> Check:
 
 
 def _shape_score(
-    periods: Periods, fitted: Hypothesis, low: Array, high: Array, grid: Array
+    periods: Episodes, fitted: Hypothesis, low: Array, high: Array, grid: Array
 ) -> Array:
     """Durbin's g: the shape's standardised score, summed up to each share in ``grid``."""
     _, start, stop, _ = periods
@@ -342,7 +342,7 @@ def _waiting_finding(event: str, short: float, due: float) -> str:
     )
 
 
-def _alike_in_failures(periods: Periods, residual: Array) -> Check | None:
+def _alike_in_failures(periods: Episodes, residual: Array) -> Check | None:
     seen = np.bincount(periods.system, periods.complete)
     expected = np.bincount(periods.system, residual)
     count = seen.sum()
@@ -368,7 +368,7 @@ def _alike_in_failures(periods: Periods, residual: Array) -> Check | None:
     return _judge("failure", "systems alike", statistic, p_value, spread > 0.1, finding)
 
 
-def _alike_in_repairs(periods: Periods, residual: Array) -> Check | None:
+def _alike_in_repairs(periods: Episodes, residual: Array) -> Check | None:
     system = periods.system[periods.complete]
     values = -np.expm1(-residual[periods.complete])
     values -= values.mean()

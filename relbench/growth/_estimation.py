@@ -22,7 +22,7 @@ from relbench.core._tables.table import TableSource
 from relbench.growth._diagnostics import Counts, History, Times
 from relbench.growth._likelihood import Exposure, Grouped, Profile, drop_for, power_exposure
 from relbench.growth._logs.grouped import read_grouped
-from relbench.growth._logs.log import OutageLog, Periods, counted, require_log
+from relbench.growth._logs.log import Episodes, OutageLog, counted, require_log
 from relbench.growth._onset import SEARCH, Onset
 from relbench.growth._processes import LogLinear, PowerLaw
 
@@ -31,7 +31,7 @@ ONSETS = ("estimate", "likelihood", "mcf")
 MAX_SEARCHED = 200_000  # uptimes or repairs in a fit by cross-entropy
 
 
-def _event_times(periods: Periods, event: str, fewest: int = 2) -> Array:
+def _event_times(periods: Episodes, event: str, fewest: int = 2) -> Array:
     times = periods.stop[periods.complete]
     if times.size < fewest:
         raise FitError(f"the log has {counted(times.size, event)}; a fit needs at least {fewest}")
@@ -74,7 +74,7 @@ def _power_law(
     )
 
 
-def _unbiased_beta(periods: Periods, times: Array) -> float:
+def _unbiased_beta(periods: Episodes, times: Array) -> float:
     """Crow's conditional estimate, (M - 1) / sum(ln(T_j / t_ij)).
 
     M leaves out each failure that ended its system's observation.
@@ -119,7 +119,7 @@ class _Start(NamedTuple):
     search: Onset | None = None
 
 
-def _find_onset(periods: Periods, event: str, delta: float | str, seed: int | None) -> _Start:
+def _find_onset(periods: Episodes, event: str, delta: float | str, seed: int | None) -> _Start:
     if not isinstance(delta, str):
         first = periods.stop[periods.complete].min()
         if check.number("delta", delta) >= first:

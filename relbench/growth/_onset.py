@@ -25,7 +25,7 @@ from relbench.growth._likelihood import (
     crowded_at_ends,
     power_exposure,
 )
-from relbench.growth._logs.log import Periods
+from relbench.growth._logs.log import Episodes
 
 _STEEPEST = 30.0  # the largest beta searched
 _FEWEST_TIMES = 5
@@ -44,7 +44,7 @@ class Slice(NamedTuple):
 class Onset:
     """The searches for delta in one process. ``event`` is "failure" or "repair"."""
 
-    def __init__(self, periods: Periods, event: str) -> None:
+    def __init__(self, periods: Episodes, event: str) -> None:
         self._periods = periods
         self._event = event
         self._end = float(periods.stop.max())

@@ -30,7 +30,7 @@ FLOWS = ("failure", "repair")
 MAX_SYSTEMS = 2_000_000
 
 
-class Periods(NamedTuple):
+class Episodes(NamedTuple):
     """Periods of uptime, or of downtime, in order. A ``complete`` one ends with an event."""
 
     system: Array
@@ -193,7 +193,7 @@ class OutageLog(Result):
             provenance=None,
         )
 
-    def spells(self, flow: str = "failure", *, clock: str = "calendar") -> Periods:
+    def spells(self, flow: str = "failure", *, clock: str = "calendar") -> Episodes:
         """Split the observed time into periods of uptime, or of downtime.
 
         Parameters
@@ -206,7 +206,7 @@ class OutageLog(Result):
 
         Returns
         -------
-        Periods
+        Episodes
             The arrays ``system``, ``start``, ``stop`` and ``complete``, with one item a period.
             Every system ends with incomplete uptime, of length zero if it is down at the end.
         """
@@ -215,9 +215,9 @@ class OutageLog(Result):
             return self._uptimes(clock)
         if not self.has_repairs:
             raise InputError("the log has no repair times; name their column as up or duration")
-        return Periods(self.system, self._down_from, self.up, ~self.open & (self.up > 0))
+        return Episodes(self.system, self._down_from, self.up, ~self.open & (self.up > 0))
 
-    def _uptimes(self, clock: str) -> Periods:
+    def _uptimes(self, clock: str) -> Episodes:
         # Each system has one period before each of its outages, and one after the last.
         counts = np.bincount(self.system, minlength=self.fleet_size) + 1
         system = np.repeat(np.arange(self.fleet_size), counts)
@@ -239,7 +239,7 @@ class OutageLog(Result):
             stop = self.start[system] + uptime
             start[1:] = stop[:-1]
             start[first] = self.start
-        return Periods(system, start, stop, complete)
+        return Episodes(system, start, stop, complete)
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the outages.
