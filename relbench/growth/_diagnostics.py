@@ -161,7 +161,7 @@ class Counts(Evidence):
         seen = np.r_[0, tally.seen]
         expected = np.r_[0, tally.expected]
 
-        # Episodes are pooled until each expects enough failures.
+        # Periods are pooled until each expects enough failures.
         cuts = [0]
         for index, total in enumerate(expected):
             if min(total - expected[cuts[-1]], expected[-1] - total) >= _FEWEST_EXPECTED:
