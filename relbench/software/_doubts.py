@@ -11,7 +11,7 @@ import numpy as np
 from relbench.core._checks import Array
 from relbench.core._errors import DataWarning, listing, warn
 from relbench.core._tables.cells import fold
-from relbench.core._tables.headings import key, keys, words
+from relbench.core._tables.headings import is_paperwork, key, keys, words
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.table import Table
 from relbench.core._tables.units import unit_of
@@ -59,7 +59,7 @@ def check_rows_are_failures(table: Table, clock: str, times: Array, *, dated: bo
         and table.is_readable(name)
         and table.content(name).is_whole()
         and not is_numbered(table, name)
-        and not (is_clock(name) or unit_of(name))
+        and not (is_clock(name) or unit_of(name) or is_paperwork(name))
         and _NO_COUNT.isdisjoint(words(name))
     ]
     if not suspects:

@@ -279,3 +279,10 @@ def test_the_record_and_the_unit(read):
     series = read("Test time (h),kind\n3,a\n9,b\n14,a\n30,a\n", only={"kind": "a"}, start=5)
     assert (series.time_unit, series.total, series.provenance.rows_used) == ("hours", 2, 2)
     assert series.provenance.left_out.index.tolist() == [2, 3]
+
+
+@pytest.mark.filterwarnings("error::relbench.DataWarning")
+def test_a_cost_beside_daily_reports_is_no_count():
+    days = pd.date_range("2025-01-01", periods=4)
+    series = software.read_failures(pd.DataFrame({"created": days, "Cost": [20, 40, 10, 70]}))
+    assert repr(series).startswith("4 failures")

@@ -97,6 +97,12 @@ _IDENTIFIERS = frozenset(
     {"id", "serial", "sn", "no", "nr", "number", "num", "wonum", "wo", "index", "row", "code"}
     | {"unit", "sample", "specimen", "item", "tag", "order", "notification", "ticket", "key"}
 )
+_PAPERWORK = re.compile(
+    r"(technician|operator|engineer|inspector|shift|crew|department|priority"
+    r"|(reported|recorded|logged|entered|created|tested|checked|inspected|approved|repaired) by"
+    r"|work order|wo|wonum|ticket|(\w+ )?(cost|price)( \w+)?|approved|signed( off)?|invoiced"
+    r"|billed|(under |in )?warranty)( (id|no|nr|number|name|size))?"
+)
 
 
 def words(heading: object) -> list[str]:
@@ -146,3 +152,8 @@ def is_identifier(heading: str) -> bool:
     if not parts or "of" in parts or not UNITS.keys().isdisjoint(parts):
         return False
     return parts[-1] in _IDENTIFIERS or parts == ["s", "n"]
+
+
+def is_paperwork(heading: str) -> bool:
+    """Whether a heading, such as "Technician" or "Cost", says nothing of what failed, or when."""
+    return bool(_PAPERWORK.fullmatch(" ".join(words(heading))))

@@ -19,7 +19,7 @@ from relbench.core._tables.row_units import ratio_of, unit_columns
 from relbench.core._tables.table import Table
 from relbench.core._tables.units import SECONDS
 from relbench.core._tables.units import unit_of as unit_of
-from relbench.core._tables.vocabulary import Term
+from relbench.core._tables.vocabulary import Certainty, Term
 from relbench.growth._logs.clocks import (
     as_clock,
     holds_clocks,
@@ -28,7 +28,7 @@ from relbench.growth._logs.clocks import (
     may_be_clock,
     pair_clocks,
 )
-from relbench.growth._logs.events import holds_events, marks_more_than_failures
+from relbench.growth._logs.events import holds_events, marks_more_than_failures, marks_only_failures
 
 _UP = Role("up", terms.UP, group="repair")
 _DURATION = Role("duration", terms.DURATION, group="repair")
@@ -64,6 +64,8 @@ DOWN_IF_DATED = replace(
 _PLACES = frozenset(
     {"cluster", "site", "plant", "station", "line", "facility", "farm", "werk", "standort"}
 )
+# Vehicles move between places, and a serial number is the same unit wherever it is.
+_MOVABLE = frozenset({"serial", "vehicle", "truck", "aircraft"})
 _FEW_MOVE = 0.05  # so few names in two places are likelier moves or slips than namesakes
 _CODE_HEADINGS = (["fault"], ["failure"], ["malfunction"], ["breakdown"], ["outage"])
 _PARTS = frozenset({"component", "unit", "item", "tag", "node"})
@@ -273,7 +275,12 @@ class _Finder:
             skip += [name for name in moments if "repair" in words(name) and self._is_number(name)]
         self._resolve(down, skip=skip)
         if only_failures:
-            self._resolve(_EVENT, _COUNT)
+            self._resolve(_EVENT, _COUNT, skip=self._idle_statuses())
+
+    def _idle_statuses(self) -> list[str]:
+        """Columns such as "Status" which, if they held the events, would change nothing."""
+        hinted = [n for n in self._free() if _EVENT.term.match(n).certainty == Certainty.HINT]
+        return [name for name in hinted if marks_only_failures(self.table.content(name))]
 
     def _parts_of_a_length(self) -> list[str]:
         """Columns headed only "Hours" and "Minutes", or the like, if there are several."""
@@ -530,7 +537,8 @@ class _Finder:
     def _qualify(self, system: str, place: str, *, surely: bool) -> None:
         both = f"{place}+{system}"
         problem = f"the same name in {system!r} occurs under several values of {place!r}"
-        if "system" in self.named or self._shared(system, place) < _FEW_MOVE:
+        may_move = surely and not _MOVABLE.isdisjoint(words(system))
+        if "system" in self.named or may_move or self._shared(system, place) < _FEW_MOVE:
             advice = f"if those are different systems, set {spell(system=both)}"
             self.columns.cautions.append(f"{problem}, and counts as one system; {advice}")
         elif surely:

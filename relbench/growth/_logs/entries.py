@@ -18,7 +18,7 @@ from relbench.core._tables.questions import Choice, spell
 from relbench.core._tables.selection import selecting
 from relbench.core._tables.table import Fault, Table
 from relbench.growth._logs.columns import Columns
-from relbench.growth._logs.events import Event, event_of
+from relbench.growth._logs.events import Event, events_of
 from relbench.growth._logs.log import by_system_and_time
 from relbench.growth._logs.times import DAY, Axis
 
@@ -250,7 +250,7 @@ def _read_events(entries: Entries, faults: list[Fault], columns: Columns, *, nam
             f"1 in {column!r} is read as a failure; if it marks the end, leave the column unnamed"
         )
     codes, texts = table.labels(column, blank=True)
-    events = np.array([event_of(text, one_ends=censoring and not named) for text in texts], np.int8)
+    events = np.array(events_of(list(texts), one_ends=censoring and not named), np.int8)
     letters = np.array([text.lower() for text in texts])
     if "e" in letters:  # beside an E for the end, an S is the start and no suspension
         events[letters == "s"] = Event.START

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 from relbench.core._tables import cells
@@ -30,6 +31,8 @@ _WORDS = {
     "retired, retirement, last seen, ende, zensiert",
 }
 _EVENTS = {word: event for event, words in _WORDS.items() for word in words.split(", ")}
+_REPLACEMENTS = frozenset({"replacement", "replace", "replaced", "austausch"})
+_REPAIRS = frozenset({"repaired", "fixed", "reset", "restart", "restarted", "cleared", "behoben"})
 
 
 def event_of(text: str, *, one_ends: bool = False) -> Event:
@@ -40,10 +43,26 @@ def event_of(text: str, *, one_ends: bool = False) -> Event:
     return Event.END if flag == one_ends else Event.FAILURE
 
 
+def events_of(texts: Sequence[str], *, one_ends: bool = False) -> list[Event]:
+    """What a column's cells mean. Beside "replaced" alone, "repaired" is another failure's cure."""
+    events = {text: event_of(text, one_ends=one_ends) for text in texts}
+    failures = {plain(text) for text in texts if events[text] == Event.FAILURE}
+    if failures <= _REPLACEMENTS:
+        events |= {text: Event.FAILURE for text in texts if plain(text) in _REPAIRS}
+    return [events[text] for text in texts]
+
+
+def marks_only_failures(content: Content) -> bool:
+    """Whether words such as "breakdown", or "resolved" on every row, leave each row a failure."""
+    if content.kind != "text" or content.is_flag():
+        return False
+    return set(events_of(list(content.distinct))) in ({Event.FAILURE}, {Event.RESTORATION})
+
+
 def marks_more_than_failures(content: Content) -> bool:
     """Whether words show that some rows are ends of observation, or returns to service."""
     words = [text for text in content.distinct if len(text) > 1 and cells.to_flag(text) is None]
-    found = set(map(event_of, words))
+    found = set(events_of(words))
     return Event.END in found or {Event.FAILURE, Event.RESTORATION} <= found
 
 

@@ -13,7 +13,8 @@ from relbench.core._errors import listing
 from relbench.core._tables import cells
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.content import plain
-from relbench.core._tables.headings import words
+from relbench.core._tables.grid import name_rows
+from relbench.core._tables.headings import is_paperwork, words
 from relbench.core._tables.questions import spell
 from relbench.core._tables.row_units import CALENDAR_YEAR, ratio_of
 from relbench.core._tables.selection import selecting
@@ -42,6 +43,7 @@ _PARTIAL = re.compile(r"capacity|derat|curtail|output|throughput")
 _WAITING = frozenset({"waiting", "wait", "response", "delay", "logistic", "logistics"})
 _COMMISSIONED = re.compile(r"commission|install|in service (date|since)|inbetriebnahme")
 _PEOPLE = re.compile(r"\b(department|dept|team|crew|by|owner|assign\w*|responsible)\b")
+_SEPARATOR = re.compile(r"\s*[,;/&+]\s*|\s+(?:and|und)\s+")
 _MOST_CATEGORIES = 50
 _MOST_FAILURES = 100_000  # beyond which a sample of the systems is examined
 
@@ -171,13 +173,43 @@ def commissioning_dates(table: Table, unused: Collection[str]) -> list[str]:
 def unnamed_systems(table: Table, unused: Collection[str]) -> list[str]:
     """A caution that all rows are one system, if some column could name several."""
     names = [name for name in unused if table.is_readable(name) and table.content(name).is_name()]
-    names = [name for name in names if not terms.SYSTEM.rules_out(name)]
+    names = [name for name in names if not (terms.SYSTEM.rules_out(name) or is_paperwork(name))]
     if not names:
         return []
     names.sort(key=lambda name: len(table.content(name).distinct) == len(table.content(name)))
     return [
         f"all rows are taken as one system; if one of {listing(names)} names the system, say so, "
         f"as in {spell(system=names[0])}, and otherwise set {spell(system=False)}"
+    ]
+
+
+def joint_names(entries: Entries) -> list[str]:
+    """A caution for cells such as "A, B", whose parts are systems with rows of their own."""
+    if not _SEPARATOR.search("\0".join(entries.names)):
+        return []
+    known = set(entries.names)
+    parts_of_names = map(_SEPARATOR.split, entries.names)
+    joint = np.array([len(parts) > 1 and known.issuperset(parts) for parts in parts_of_names])
+    rows = joint[entries.system]
+    if not rows.any():
+        return []
+    names = [entries.names[place] for place in np.flatnonzero(joint)]
+    return [
+        f"{name_rows(entries.table.rows[rows])}: {listing(names, 3)} seems to name several "
+        "systems, but counts as one more; if they all failed, give each a row of its own"
+    ]
+
+
+def serial_numbers(entries: Entries, columns: Columns) -> list[str]:
+    """A caution if serial numbers that never recur were detected as the systems."""
+    column = columns.roles.get("system", "")
+    if "system" in columns.named or "serial" not in words(column):
+        return []
+    if entries.system.size < 3 or np.bincount(entries.system).max() > 1:
+        return []
+    return [
+        f"no {column!r} recurs, so each row counts as a system of its own; if they number the "
+        f"rows or the parts of one system, set {spell(system=False)}"
     ]
 
 

@@ -220,6 +220,9 @@ def _cautions_on_columns(
 
     cautions = [*hints.planned_rows(table, marks), *columns.cautions]
     cautions += hints.lesser_events(table, [*unused, *excluding])
+    cautions += hints.serial_numbers(entries, columns)
+    if len(columns.systems) == 1:
+        cautions += hints.joint_names(entries)
     cautions += hints.unread_details(table, unused)
     cautions += hints.other_lengths(entries, axis, columns, unused)
     cautions += doubts.possible_uptimes(table, columns)

@@ -26,6 +26,7 @@ from relbench.lifedata._reading import warranty as warranties
 from relbench.lifedata._reading.marks import in_one_unit, without_marks
 from relbench.lifedata._reading.pairs import choices_of_pairs, with_paired_ages
 from relbench.lifedata._reading.ranges import Ranges, read_entry, read_ranges
+from relbench.lifedata._reading.remarks import notice_invalid_rows
 from relbench.lifedata._reading.status import read_modes
 from relbench.lifedata._reading.survivors import (
     notice_pile_at_the_end,
@@ -350,6 +351,7 @@ def _life_table(
     ranges = read_ranges(table, columns, status_codes, given, marks)
     in_use = {*columns.values(), *unit_columns_used.values(), *(each.name for each in stresses)}
     unused = [name for name in table.columns if name not in in_use and not usual_relation(name)]
+    notice_invalid_rows(table, unused)
     has_no_status = says_none(given["failed"]) or says_none(given["censored"])
     if columns.keys() <= {"time", "count", "entry"} and not has_no_status:
         notice_pile_at_the_end(table, columns["time"], ranges)

@@ -16,7 +16,7 @@ import numpy as np
 from relbench.core._errors import DataWarning, InputError, warn
 from relbench.core._tables import vocabulary as terms
 from relbench.core._tables.content import INTERVAL_WORDS, LEFT_WORDS, Content
-from relbench.core._tables.headings import words
+from relbench.core._tables.headings import is_paperwork, words
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.resolver import Role, resolve, says_none
 from relbench.core._tables.table import Table
@@ -178,7 +178,13 @@ class _Layout:
                     f"{' and '.join(others) or 'these columns'}"
                 )
         given = {role: name for role, name in self.given.items() if role in known}
-        return resolve(self.table, roles, given, taken=self.taken)
+        return resolve(self.table, roles, given, taken=[*self.taken, *self._paperwork()])
+
+    def _paperwork(self) -> list[str]:
+        """Beside two bounds, flags such as "Approved" are not asked about."""
+        if not (self.names("lower") and self.names("upper")):
+            return []
+        return list(filter(is_paperwork, self._free()))
 
     def refuse_right_truncation(self) -> None:
         for name in self.headed(RIGHT_TRUNCATION):
@@ -341,9 +347,17 @@ class _Layout:
             Role("failed", FAILED, guarded=True, group="status"),
             Role("censored", CENSORED, guarded=True, group="status"),
         ]
+        if self._bounds_mark_survivors():  # content alone is then no reason to ask
+            status = [replace(role, term=replace(role.term, betrays=None)) for role in status]
         if self.headed(CENSORED, Certainty.HINT) and not self.headed(FAILED, Certainty.HINT):
             status.reverse()  # a question offers the likelier reading first
         return [Role("count", terms.COUNT, guarded=True), Role("mode", MODE), *status]
+
+    def _bounds_mark_survivors(self) -> bool:
+        """Whether two bounds tell the survivors by themselves, with an open upper end."""
+        if not (self.names("lower") and self.names("upper")):
+            return False
+        return not np.isfinite(read_bound(self.table, self.given["upper"])).all()
 
     def _take_coded_status(self) -> None:
         """A column that is headed as a status is one, even if its codes must be asked about."""

@@ -10,7 +10,7 @@ import numpy as np
 from relbench.core._errors import DataWarning, listing, warn
 from relbench.core._tables import cells
 from relbench.core._tables.content import may_mean_working
-from relbench.core._tables.headings import is_identifier, words
+from relbench.core._tables.headings import is_identifier, is_paperwork, words
 from relbench.core._tables.questions import Choice, Question, spell
 from relbench.core._tables.table import Table
 from relbench.core._tables.units import unit_of
@@ -86,7 +86,9 @@ def question_hidden_count(table: Table, unused: Collection[str], ranges: Ranges)
         return
     for column in filter(table.is_readable, unused):
         content = table.content(column)
-        if unit_of(column) or is_identifier(column) or not content.is_whole():
+        if unit_of(column) or is_identifier(column) or is_paperwork(column):
+            continue
+        if not content.is_whole():
             continue
         numbers = table.numbers(column, blank=True, faults=[])
         is_one_mostly = numbers.min() == 1 and np.median(numbers[failed]) <= 2
@@ -101,7 +103,8 @@ def notice_two_kinds(table: Table, unused: Collection[str]) -> None:
         content = table.content(column)
         has_two = len(content.distinct) == 2 and len(content) > 3
         is_coded = content.kind == "text" or content.distinct == {"1", "2"}
-        if has_two and is_coded and _OF_GROUPS.isdisjoint(words(column)):
+        is_known = is_paperwork(column) or not _OF_GROUPS.isdisjoint(words(column))
+        if has_two and is_coded and not is_known:
             warn(
                 f"{table.name}: every unit is read as a failure. If {column!r} tells which still "
                 f"worked, set {spell(failed=column)}",
