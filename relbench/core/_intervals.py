@@ -11,6 +11,22 @@ from scipy import special
 from relbench.core._checks import Array
 from relbench.core._results import Estimate
 
+# Past this many hits and misses, the beta distribution is normal to 1e-7 of its standard deviation
+# once its skew is allowed for. SciPy's inverse loses digits there, and before 1.17 may give NaN.
+_NEARLY_NORMAL = 1e8
+
+
+def _beta_quantile(a: Array, b: Array, chance: float) -> Array:
+    """A quantile of the beta distribution, for parameters of any size."""
+    total = a + b
+    deviation = np.sqrt(a * b / (total + 1)) / total
+    skewness = 2 * (b - a) / np.sqrt(a * b * total)
+    z = special.ndtri(chance)
+    cornish_fisher = a / total + deviation * (z + skewness * (z**2 - 1) / 6)
+
+    huge = np.minimum(a, b) > _NEARLY_NORMAL
+    return np.where(huge, cornish_fisher, special.betaincinv(np.where(huge, 1, a), b, chance))
+
 
 def binomial(successes: ArrayLike, trials: ArrayLike, level: float) -> tuple[Array, Array]:
     """Clopper and Pearson's interval, which covers at least ``level`` for every probability."""
@@ -20,8 +36,8 @@ def binomial(successes: ArrayLike, trials: ArrayLike, level: float) -> tuple[Arr
 
     # With no hit the lower bound is 0, and with no miss the upper one is 1. The 1 that stands in
     # for such a count only keeps the beta function defined.
-    low = special.betaincinv(np.where(hits > 0, hits, 1), misses + 1, tail)
-    high = 1 - special.betaincinv(np.where(misses > 0, misses, 1), hits + 1, tail)
+    low = _beta_quantile(np.where(hits > 0, hits, 1), misses + 1, tail)
+    high = 1 - _beta_quantile(np.where(misses > 0, misses, 1), hits + 1, tail)
     return np.where(hits > 0, low, 0.0), np.where(misses > 0, high, 1.0)
 
 
