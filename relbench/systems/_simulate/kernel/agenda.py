@@ -2,7 +2,7 @@
 
 It is a tournament tree of integer keys. A key is the time's bit pattern, with the event's kind and
 its slot in the lowest bits, so the least key is the next event, and ties go by kind. Changing a
-leaf replays its matches up to the root: a logarithmic number of steps, and no unpredictable branch.
+leaf replays its matches up to the root: a logarithmic number of steps.
 
 Failures, shocks and services by age are due at an *operating* time, which stands still while the
 plant rests. A rest moves none of them, so its cost does not grow with the plant. They come up too
@@ -15,7 +15,7 @@ import math
 
 from relbench.core._checks import Array
 from relbench.systems._simulate.kernel.compiling import compiled, inlined
-from relbench.systems._simulate.kernel.pointers import bits_of
+from relbench.systems._simulate.kernel.pointers import bits_of, keep_branch
 from relbench.systems._simulate.kernel.state import (
     SERVICE_BY_AGE,
     UNIT_FAILS,
@@ -30,18 +30,12 @@ KINDS = 16  # a power of two, above the number of kinds
 
 
 @inlined
-def _match(keys: Array, base: int, node: int, key: int) -> int:
-    """Put a key in its node, and return the winner of its match."""
-    keys[base + node] = key
-    return min(key, keys[base + (node ^ 1)])
-
-
-@inlined
 def set_leaf(keys: Array, base: int, leaf: int, key: int) -> None:
     """Change a leaf of the tournament tree whose root is ``keys[base + 1]``."""
     node = leaf
     while node > 1:
-        key = _match(keys, base, node, key)
+        keys[base + node] = key
+        key = min(key, keys[base + (node ^ 1)])
         node >>= 1
     keys[base + 1] = key
 
@@ -61,10 +55,28 @@ def plan(sim: State, slot: int, kind: int, time: float) -> None:
     leaf = sim.leaves + slot
 
     # An agenda has at least three rounds, and they are faster without a loop.
-    key = _match(sim.agenda, 0, leaf, key)
-    key = _match(sim.agenda, 0, leaf >> 1, key)
-    key = _match(sim.agenda, 0, leaf >> 2, key)
-    set_leaf(sim.agenda, 0, leaf >> 3, key)
+    rival = _climb(sim, leaf, key, NEVER)
+    rival = _climb(sim, leaf >> 1, key, rival)
+    rival = _climb(sim, leaf >> 2, key, rival)
+    node = leaf >> 3
+    while node > 1:
+        rival = _climb(sim, node, key, rival)
+        node >>= 1
+
+    # Only the kind and the slot are read from the root. The processor mostly guesses this last
+    # match rightly, and so starts on the next event before this one's time is worked out.
+    if key < rival:
+        keep_branch()
+        sim.agenda[1] = kind * sim.leaves + slot
+    else:
+        sim.agenda[1] = rival
+
+
+@inlined
+def _climb(sim: State, node: int, key: int, rival: int) -> int:
+    """Give a node the lesser of a key and its best rival so far, and find its best rival above."""
+    sim.agenda[node] = min(key, rival)
+    return min(rival, sim.agenda[node ^ 1])
 
 
 @inlined

@@ -115,6 +115,15 @@ def _call_address(context: Any, address: Any, number: Any) -> Any:
     return types.void(types.intp, types.int64), generate
 
 
+@intrinsic
+def _empty_assembly(context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
 def address_of(callback: Any) -> int:
     """Where compiled code finds a ``Callback``, which must be kept alive meanwhile."""
     return ctypes.cast(callback, ctypes.c_void_p).value or 0
@@ -134,6 +143,9 @@ by_reference: Any = (lambda record: record) if INTERPRETED else _reference_to
 
 # The bits of a float as an integer. For times, which are not negative, the order is the same.
 bits_of: Any = _view_bits if INTERPRETED else _bitcast
+
+# Do nothing, but stop the compiler from replacing the branch around it by a conditional move.
+keep_branch: Any = (lambda: None) if INTERPRETED else _empty_assembly
 
 # Call the ``Callback`` at an address. ctypes takes the GIL for as long as it runs.
 Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
