@@ -114,7 +114,7 @@ def _with_added_lengths(table: Table, given: dict[str, Any]) -> Table:
 
 def _with_marked_events(table: Table, given: dict[str, Any]) -> Table:
     """Make a column of events from options such as ``up="Running=1"`` and ``end="Cost=0"``."""
-    events = np.full(len(table), "failure", object)
+    rows_of = {}
     marking = []
     for option, event in _MARKED_EVENTS.items():
         mark = given.get(option)
@@ -127,7 +127,7 @@ def _with_marked_events(table: Table, given: dict[str, Any]) -> Table:
         if not marked.any():
             hint = suggest(values, texts)
             raise InputError(f"{table.name}: no row has {values!r} in {column!r}. {hint}")
-        events[marked[codes]] = event
+        rows_of[event] = marked[codes]
         marking.append(column)
         given[option] = False if option == "up" else None
 
@@ -137,4 +137,8 @@ def _with_marked_events(table: Table, given: dict[str, Any]) -> Table:
         raise InputError("give either event, or the values that mark the rows, not both")
     given["event"] = marking[0]
     given["up"] = False
+
+    events = np.full(len(table), "failure", object)
+    for event, rows in rows_of.items():
+        events[rows] = event
     return table.with_column(marking[0], events, marking)
