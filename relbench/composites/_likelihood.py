@@ -15,6 +15,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -175,7 +176,10 @@ def maximise(likelihood: Likelihood, specimens: float) -> Maximum:
 
     bounds = np.array([BOUNDS[name] for name in likelihood.names])
     options = {"method": "SLSQP", "bounds": bounds, "options": {"ftol": 1e-9, "eps": 1e-6}}
-    searches = [minimize(mean_cost, start, **options) for start in likelihood.starts()[:2]]
+    with warnings.catch_warnings():
+        # SciPy 1.15 warns when it clips a step to the bounds. An estimate there is refused below.
+        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        searches = [minimize(mean_cost, start, **options) for start in likelihood.starts()[:2]]
     point = min(searches, key=lambda search: search.fun).x
 
     at_edge = np.abs(bounds - point[:, None]).min(axis=1) < 1e-3

@@ -129,7 +129,7 @@ class SoftwareDefects(Study):
         ax = clock.label(forecast.plot(intensity=True))
         if clock.dated:
             scale = (lambda rate: clock.period * rate, lambda rate: rate / clock.period)
-            ax.secondary_yaxis("right", scale).set_ylabel("defects a week")
+            ax.secondary_yaxis("right", functions=scale).set_ylabel("defects a week")
         show(ax, "rate")
 
         say(f"The defects reported in all, with their {_level(forecast)}:")
